@@ -26,9 +26,9 @@ from qiskit.circuit.classical import expr
 
 import cirq_hamsim as hs
 from cirq_hamsim.compiler.compiled import DeviceWarning
-from cirq_hamsim.simulation.noise import CalibratedNoise
-from cirq_hamsim.simulation.source import as_source
-from cirq_hamsim.simulation.steps import kraus_of, layers_of
+from cirq_hamsim.simulation.instructions import kraus_of, layers_of
+from cirq_hamsim.simulation.noise.models import CalibratedNoise
+from cirq_hamsim.simulation.runnable import as_source
 
 DEVICE, ATTEMPTS = "willow105", 3
 

@@ -12,8 +12,8 @@ import qiskit
 from _common import print_header, print_row
 
 import cirq_hamsim as hs
+from cirq_hamsim.gates.arithmetic.toffoli import TOFFOLI
 from cirq_hamsim.gates.composite import Composite
-from cirq_hamsim.gates.toffoli import TOFFOLI
 
 DEVICE = hs.as_device("sycamore53")
 

@@ -15,11 +15,11 @@ import scipy.linalg
 import scipy.sparse
 import scipy.stats
 
-from cirq_hamsim.gates.fault_search import FaultRemoval, FaultTest
-from cirq_hamsim.gates.fractional_query import control_turn, control_weight
-from cirq_hamsim.gates.gap_registers import GapRegisters
-from cirq_hamsim.gates.segment_select import CompressedSelect, UnarySelect
-from cirq_hamsim.gates.self_inverse import SelfInverse
+from cirq_hamsim.gates.compression.fault_search import FaultRemoval, FaultTest
+from cirq_hamsim.gates.compression.gap_registers import GapRegisters
+from cirq_hamsim.gates.compression.segment_select import CompressedSelect, UnarySelect
+from cirq_hamsim.gates.queries.fractional_query import control_turn, control_weight
+from cirq_hamsim.gates.queries.self_inverse import SelfInverse
 from cirq_hamsim.methods.bcs.truncation import truncation_error
 
 ACTION = 0.1438

@@ -39,10 +39,9 @@ from pauli_checks import Claim, by_simulation, by_tracking
 
 import cirq_hamsim as hs
 from cirq_hamsim.compiler.compiled import DeviceWarning
-from cirq_hamsim.compiler.coupling import coupling_of
-from cirq_hamsim.compiler.pauli.hooks import choose_order
-from cirq_hamsim.compiler.target import Target
-from cirq_hamsim.gates.fractional_query import fault_probability
+from cirq_hamsim.compiler.coupling import Target, coupling_of
+from cirq_hamsim.compiler.synthesise.on_device import choose_sequence
+from cirq_hamsim.gates.queries.fractional_query import fault_probability
 from cirq_hamsim.program import FreeOrder
 
 DEVICE = "sycamore53"
@@ -109,7 +108,7 @@ def our_step(hamiltonian, gate, effort):
     # The check needs the order that was chosen, and the same search finds it again.
     target = Target(coupling_of(device, gate), gate, effort)
     free = FreeOrder(hamiltonian.paulis, mirrored=False)
-    order = choose_order(free, target, layout=None, restore=False).order
+    order = choose_sequence(free, target, layout=None, restore=False).sequence
     angles = hamiltonian.coefficients[order] * duration
     return *checked(compiled, hamiltonian.paulis[order].codes(), angles), seconds
 

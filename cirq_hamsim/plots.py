@@ -29,8 +29,8 @@ from cirq_hamsim.methods.plan import Method, Plan
 
 if TYPE_CHECKING:
     from cirq_hamsim.methods.comparison import Comparison
-    from cirq_hamsim.simulation.result import Result
-    from cirq_hamsim.simulation.sweep import Sweep
+    from cirq_hamsim.simulation.results.result import Result
+    from cirq_hamsim.simulation.scans import Sweep
 
 __all__ = ["budget", "comparison", "cost", "counts", "layout", "observables", "walk"]
 

@@ -13,8 +13,8 @@ from cirq_hamsim.errors import HamsimError, InputWarning
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.conversion import as_hamiltonian
 from cirq_hamsim.hamiltonians.formats import writing
-from cirq_hamsim.hamiltonians.formats.hdf5 import hamlib_bytes
-from cirq_hamsim.hamiltonians.formats.native import native_text
+from cirq_hamsim.hamiltonians.formats.binary.hdf5 import hamlib_bytes
+from cirq_hamsim.hamiltonians.formats.json.own_json import native_text
 from cirq_hamsim.hamiltonians.matrices import pauli_expansion
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.hamiltonians.sparse_matrix import MatrixHamiltonian

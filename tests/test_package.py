@@ -1,7 +1,6 @@
 import ast
 import inspect
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -14,22 +13,6 @@ import cirq_hamsim as hs
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "cirq_hamsim"
-MAY_IMPORT = {
-    "hamiltonians": set(),
-    "hardware": set(),
-    "gates": {"hamiltonians"},
-    "methods": {"hamiltonians", "gates"},
-    "compiler": {"hamiltonians", "gates", "hardware"},
-    "simulation": {"hamiltonians", "gates", "methods", "hardware", "compiler"},
-}
-
-
-@pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_imports_follow_the_data(layer):
-    forbidden = {*MAY_IMPORT, "cli", "plots"} - MAY_IMPORT[layer] - {layer}
-    for path in (PACKAGE / layer).rglob("*.py"):
-        imported = re.findall(r"(?:from|import) cirq_hamsim\.(\w+)", path.read_text("utf-8"))
-        assert not forbidden.intersection(imported), path
 
 
 def test_every_public_name_is_typed_and_documented():

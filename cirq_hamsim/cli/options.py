@@ -90,7 +90,7 @@ class Choice:
     def configured(self) -> Any:
         import attrs
 
-        from cirq_hamsim.methods.evolve import as_method
+        from cirq_hamsim.methods.comparison import as_method
 
         method: Any = as_method(self.method)
         names = ("encoding", "order", "steps", "max_weight")

@@ -11,10 +11,10 @@ import cirq
 import numpy as np
 
 from cirq_hamsim._display import html_table, printable, text_table
-from cirq_hamsim.compiler import schedule
-from cirq_hamsim.compiler.code import AdaptiveCode, FixedCode, NativeShot
-from cirq_hamsim.compiler.native import Loop, count_rows, runs
-from cirq_hamsim.compiler.stored import layout_tag, read_layouts
+from cirq_hamsim.compiler import timing
+from cirq_hamsim.compiler.emit.cirq_objects import Loop, count_rows, runs
+from cirq_hamsim.compiler.emit.layout_tag import layout_tag, read_layouts
+from cirq_hamsim.compiler.native_program import AdaptiveCode, FixedCode, NativeShot
 from cirq_hamsim.compiler.tape import NATIVE, Piece
 from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.hardware.device import Device
@@ -84,12 +84,12 @@ class Compiled:
     @functools.cached_property
     def depth(self) -> int:
         """The number of moments in `circuit`, with those of a loop's body in place of the loop."""
-        return _depth(self._code.parts, schedule.EVERY_ROW)
+        return _depth(self._code.parts, timing.EVERY_ROW)
 
     @functools.cached_property
     def two_qubit_depth(self) -> int:
         """The longest chain of two-qubit gates in `circuit` that must run one after another."""
-        return _depth(self._code.parts, schedule.TWO_QUBIT_ROWS)
+        return _depth(self._code.parts, timing.TWO_QUBIT_ROWS)
 
     def tagged_circuit(self) -> cirq.Circuit:
         """`circuit`, with a tag that holds its layouts and survives `cirq.to_json`."""
@@ -166,7 +166,7 @@ def _depth(parts: list[Piece | Loop], durations: np.ndarray) -> int:
     return sum(
         _depth(list(run.parts), durations)
         if isinstance(run, Loop)
-        else schedule.depth(run, durations)
+        else timing.depth(run, durations)
         for run in runs(parts)
     )
 

@@ -114,3 +114,20 @@ def coupling_of(device: Device, gate: str) -> Coupling:
         readout_errors,
         float(np.median(edge_errors[edge_errors > 0])) if edge_errors.any() else 1.0,
     )
+
+
+@attrs.frozen(eq=False)
+class Target:
+    """Where to compile to, and how hard to try.
+
+    Attributes:
+        coupling: The qubits that may be used. They are connected.
+        gate: "syc", "sqrt_iswap" or "cz".
+        effort: 0 is the quickest, 1 the default, and 2 the most thorough.
+        seed: Fixes every random choice.
+    """
+
+    coupling: Coupling
+    gate: str
+    effort: int = 1
+    seed: int = 0

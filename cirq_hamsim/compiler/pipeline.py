@@ -10,24 +10,29 @@ import attrs
 import cirq
 import numpy as np
 
-from cirq_hamsim.compiler import options
-from cirq_hamsim.compiler.code import AdaptiveCode, FixedCode, Progress
 from cirq_hamsim.compiler.compiled import Compiled, DeviceWarning
-from cirq_hamsim.compiler.native import all_pieces, count_rows, has_feed_forward
-from cirq_hamsim.compiler.steps import (
-    Reader,
+from cirq_hamsim.compiler.emit.cirq_objects import all_pieces, count_rows, has_feed_forward
+from cirq_hamsim.compiler.native_program import AdaptiveCode, FixedCode
+from cirq_hamsim.compiler.read.statements import (
     Repeat,
-    Step,
+    Statement,
     Sweeps,
-    pauli_steps,
-    plain_steps,
+    pauli_statements,
+    plain_statements,
     total_width,
 )
+from cirq_hamsim.compiler.settings import (
+    LayoutLike,
+    Progress,
+    Settings,
+    as_layout,
+    check_effort,
+    check_gate,
+)
+from cirq_hamsim.compiler.synthesise.on_device import TermSequence
 from cirq_hamsim.compiler.tape import RESET, check_rows
-from cirq_hamsim.compiler.target import Ordering
 from cirq_hamsim.compiler.workspace import Workspace, touched
 from cirq_hamsim.errors import HamsimError, TooLargeError, check_count
-from cirq_hamsim.hardware.device import Device
 from cirq_hamsim.hardware.loading import DeviceLike, as_device
 from cirq_hamsim.program import FreeOrder, Program
 
@@ -45,7 +50,7 @@ def compile(
     attempts: int = 1,
     effort: int = 1,
     seed: int = 0,
-    initial_layout: options.LayoutLike | None = None,
+    initial_layout: LayoutLike | None = None,
     progress: Progress | None = None,
 ) -> Compiled:
     """Places, routes and lowers a plan or any Cirq circuit for a device.
@@ -72,56 +77,59 @@ def compile(
         raise HamsimError(
             f"compile takes a plan from evolve() or a cirq.Circuit, not a {type(source).__name__}."
         )
-    if check_count("effort", effort, minimum=0) > 2:
-        raise HamsimError(f"effort must be 0, 1 or 2, not {effort}.")
-    if check_count("attempts", attempts) > 1 and not isinstance(source, Program):
-        raise HamsimError("attempts applies to plans. A circuit already has its attempts built in.")
-    gate, seed = options.check_gate(gate, device), check_count("seed", seed, minimum=0)
-
-    settings = (device, gate, int(attempts), int(effort), seed, initial_layout, progress)
-    if isinstance(source, Program) and source.alternative is not None:
-        compiled = _compile(source.alternative, *settings)
-        with contextlib.suppress(HamsimError):  # its ancillas may not fit
-            compiled = min(compiled, _compile(source, *settings), key=lambda c: c.two_qubit_gates)
+    settings = Settings(
+        device=device,
+        gate=check_gate(gate, device),
+        attempts=check_count("attempts", attempts),
+        effort=check_effort(effort),
+        seed=check_count("seed", seed, minimum=0),
+        initial_layout=initial_layout,
+        progress=progress,
+    )
+    if isinstance(source, Program):
+        compiled = _compile_best_program(source, settings)
     else:
-        compiled = _compile(source, *settings)
+        compiled = _compile_circuit(source, settings)
     for note in compiled.notes:
         warnings.warn(note, DeviceWarning, stacklevel=2)
     return compiled
 
 
-def _compile(
-    source: Program | cirq.AbstractCircuit,
-    device: Device,
-    gate: str,
-    attempts: int,
-    effort: int,
-    seed: int,
-    initial_layout: options.LayoutLike | None,
-    progress: Progress | None,
-) -> Compiled:
-    if isinstance(source, Program):
-        logical = [*source.system_qubits, *source.ancillas]
-        layout = options.as_layout(initial_layout, logical)
-        system_size, scratch = len(source.system_qubits), source.scratch_qubits
-    else:
-        layout = options.as_layout(initial_layout, sorted(source.all_qubits()))
-        logical, system_size, scratch = sorted(source.all_qubits().union(layout)), 0, 0
-    options.check_qubits(logical)
-    options.check_layout(layout, logical, device)
-    reader = Reader({qubit: wire for wire, qubit in enumerate(logical)}, system_size)
-    size = len(logical) + scratch
-    workspace = Workspace.of(device, reader, layout, size, gate=gate, effort=effort, seed=seed)
+def _compile_circuit(circuit: cirq.AbstractCircuit, settings: Settings) -> Compiled:
+    if settings.attempts > 1:
+        raise HamsimError("attempts applies to plans. A circuit already has its attempts built in.")
+    layout = as_layout(settings.initial_layout, sorted(circuit.all_qubits()))
+    workspace = Workspace.of(settings, sorted(circuit.all_qubits().union(layout)), layout)
+    compilation = _Compilation(workspace, settings.attempts, settings.progress)
+    compilation.report(0)
+    return compilation.shortest(None, workspace.reader.read(circuit))
 
-    job = _Job(workspace, attempts, progress)
-    if not isinstance(source, Program):
-        job.report(0)
-        return job.shortest(None, reader.read(source))
-    return job.adaptive(source) if source.adaptive else job.static(source)
+
+def _compile_best_program(program: Program, settings: Settings) -> Compiled:
+    """Compiles a program, or its alternative if that is shorter."""
+    if program.alternative is None:
+        return _compile_program(program, settings)
+    best = _compile_program(program.alternative, settings)
+    with contextlib.suppress(HamsimError):  # its ancillas may not fit
+        best = min(best, _compile_program(program, settings), key=lambda each: each.two_qubit_gates)
+    return best
+
+
+def _compile_program(program: Program, settings: Settings) -> Compiled:
+    logical = [*program.system_qubits, *program.ancillas]
+    workspace = Workspace.of(
+        settings,
+        logical,
+        as_layout(settings.initial_layout, logical),
+        system_size=len(program.system_qubits),
+        scratch=program.scratch_qubits,
+    )
+    compilation = _Compilation(workspace, settings.attempts, settings.progress)
+    return compilation.adaptive(program) if program.adaptive else compilation.static(program)
 
 
 @attrs.frozen(eq=False)
-class _Job:
+class _Compilation:
     """One call of `compile`."""
 
     workspace: Workspace
@@ -131,46 +139,50 @@ class _Job:
     def static(self, program: Program) -> Compiled:
         """Compiles a program whose shots are all alike, in a better order if it allows one."""
         self.report(0)
-        steps = self._read(program)
-        free, rotations = program.free_order(), _rotations(steps)
-        ordering = free and self.workspace.order_for(free, restore=rotations > len(free.paulis))
-        if not free or not ordering:
-            return self.shortest(program, steps)
-        reordered = program.in_order(ordering.order)
-        new_steps = self._read(reordered)
-        best = self.fixed(reordered, new_steps, (free, ordering))
+        statements = self._read(program)
+        free, rotations = program.free_order(), _rotations(statements)
+        chosen = free and self.workspace.sequence_for(free, restore=rotations > len(free.paulis))
+        if not free or not chosen:
+            return self.shortest(program, statements)
+        reordered = program.in_order(chosen.sequence)
+        new_statements = self._read(reordered)
+        best = self.fixed(reordered, new_statements, (free, chosen))
         # The error depends on the order, so the new order may need more steps than it is worth.
-        if _rotations(new_steps) > rotations:
-            original = attrs.evolve(self, progress=None).fixed(program, steps)
+        if _rotations(new_statements) > rotations:
+            original = attrs.evolve(self, progress=None).fixed(program, statements)
             best = min(best, original, key=lambda each: each.two_qubit_gates)
         return best
 
-    def shortest(self, program: Program | None, steps: Sequence[Step]) -> Compiled:
+    def shortest(self, program: Program | None, statements: Sequence[Statement]) -> Compiled:
         """As `fixed`, but also tries short strings in a set order as ordinary gates."""
-        best = self.fixed(program, steps)
-        sweeps = [step.gate for step in pauli_steps(steps) if isinstance(step, Sweeps)]
+        best = self.fixed(program, statements)
+        sweeps = [
+            statement.gate
+            for statement in pauli_statements(statements)
+            if isinstance(statement, Sweeps)
+        ]
         if (
             self.workspace.target.effort
             and 0 < sum(gate.angles.size for gate in sweeps) <= _MOST_PLAIN_ROTATIONS
             and all(not gate.reorder and gate.paulis.weights().mean() <= 3 for gate in sweeps)
         ):
-            plain = attrs.evolve(self, progress=None).fixed(program, plain_steps(steps))
+            plain = attrs.evolve(self, progress=None).fixed(program, plain_statements(statements))
             best = min(best, plain, key=lambda each: each.two_qubit_gates)
         return best
 
     def fixed(
         self,
         program: Program | None,
-        steps: Sequence[Step],
-        ordered: tuple[FreeOrder, Ordering] | None = None,
+        statements: Sequence[Statement],
+        ordered: tuple[FreeOrder, TermSequence] | None = None,
     ) -> Compiled:
-        """Compiles steps, which may end in any layout."""
+        """Compiles statements, which may end in any layout."""
         self.report(1)
         translator, ready = self.workspace.translator(
-            steps, total_width(steps), ordered, restore=False
+            statements, total_width(statements), ordered, restore=False
         )
         self.report(2)
-        routed, end = translator.route(steps, translator.home, restore=False, ready=ready)
+        routed, end = translator.route(statements, translator.home, restore=False, ready=ready)
         self.report(3)
         code = FixedCode(program, translator.lower(routed), translator.emitter)
         self.report(4)
@@ -181,12 +193,12 @@ class _Job:
     def adaptive(self, program: Program) -> Compiled:
         """Fixes the layout for a program whose blocks are translated as they are called for."""
         workspace, free = self.workspace, program.free_order()
-        ordering = free and workspace.order_for(free, restore=True)
-        ordered = (free, ordering) if free and ordering else None
-        program = program.in_order(ordering.order) if ordering else program
-        steps = _opening(program, workspace)
-        size = max(total_width(steps), len(workspace.reader.numbers) + program.scratch_qubits)
-        translator, _ = workspace.translator(steps, size, ordered, restore=True)
+        chosen = free and workspace.sequence_for(free, restore=True)
+        ordered = (free, chosen) if free and chosen else None
+        program = program.in_order(chosen.sequence) if chosen else program
+        statements = _opening(program, workspace)
+        size = max(total_width(statements), len(workspace.reader.numbers) + program.scratch_qubits)
+        translator, _ = workspace.translator(statements, size, ordered, restore=True)
         code, needs = AdaptiveCode(program, translator, self.attempts), set()
         if self.attempts > 1:
             code.build(self.progress)
@@ -203,14 +215,14 @@ class _Job:
         if self.progress:
             self.progress(stage, _STAGES)
 
-    def _read(self, program: Program) -> list[Step]:
+    def _read(self, program: Program) -> list[Statement]:
         sections = program.sections(attempts=self.attempts)
         check_rows(len(sections))
-        steps: list[Step] = []
+        statements: list[Statement] = []
         for block, repetitions in sections:
             body = self.workspace.reader.read(block)
-            steps += body * repetitions if repetitions <= 1 else [Repeat(body, repetitions)]
-        return steps
+            statements += body * repetitions if repetitions <= 1 else [Repeat(body, repetitions)]
+        return statements
 
     def _result(
         self,
@@ -248,25 +260,27 @@ class _Job:
         )
 
 
-def _opening(program: Program, workspace: Workspace) -> list[Step]:
-    """A shot's steps up to its first measurement, which give one layout for any `attempts`."""
-    steps: list[Step] = []
+def _opening(program: Program, workspace: Workspace) -> list[Statement]:
+    """A shot's statements up to its first measurement, which give one layout for any `attempts`."""
+    statements: list[Statement] = []
     shot = program.shot(np.random.default_rng(workspace.target.seed))
     with contextlib.suppress(StopIteration):
         block = next(shot)
         for _ in range(_OPENING_BLOCKS):
-            steps += workspace.reader.read(block)
+            statements += workspace.reader.read(block)
             if block.has_measurements():
                 break
             block = shot.send({})
-    return steps
+    return statements
 
 
-def _rotations(steps: Sequence[Step]) -> int:
-    """The number of Pauli rotations that the steps' product formulas apply."""
-    sweeps = [step.gate for step in steps if isinstance(step, Sweeps)]
+def _rotations(statements: Sequence[Statement]) -> int:
+    """The number of Pauli rotations that the statements' product formulas apply."""
+    sweeps = [statement.gate for statement in statements if isinstance(statement, Sweeps)]
     inner = [
-        _rotations(step.steps) * step.repetitions for step in steps if isinstance(step, Repeat)
+        _rotations(statement.statements) * statement.repetitions
+        for statement in statements
+        if isinstance(statement, Repeat)
     ]
     return sum(inner) + sum(gate.angles.size * gate.repetitions for gate in sweeps)
 

@@ -1,4 +1,4 @@
-"""Takes steps to native code inside one region of a device."""
+"""Takes statements to native code inside one region of a device."""
 
 from __future__ import annotations
 
@@ -9,29 +9,44 @@ import attrs
 import cirq
 import numpy as np
 
-from cirq_hamsim.compiler.flattening import width
-from cirq_hamsim.compiler.lowering import lower_pieces
-from cirq_hamsim.compiler.native import Emitter, Loop, count_rows, runs
-from cirq_hamsim.compiler.pauli.hooks import route_queries, route_sweeps
-from cirq_hamsim.compiler.routing import route
-from cirq_hamsim.compiler.steps import Queries, Reader, Repeat, Step, Sweeps, Until, pauli_steps
+from cirq_hamsim.compiler.coupling import Target
+from cirq_hamsim.compiler.emit.cirq_objects import Emitter, Loop, count_rows, runs
+from cirq_hamsim.compiler.lower.lowering import lower_pieces
+from cirq_hamsim.compiler.read.flattening import width
+from cirq_hamsim.compiler.read.reader import Reader
+from cirq_hamsim.compiler.read.statements import (
+    Queries,
+    Repeat,
+    Statement,
+    Sweeps,
+    Until,
+    pauli_statements,
+)
+from cirq_hamsim.compiler.route.router import route
+from cirq_hamsim.compiler.synthesise.network import Routed
+from cirq_hamsim.compiler.synthesise.on_device import route_queries, route_sweeps
 from cirq_hamsim.compiler.tape import ITEM, KIND, MEASURE, Piece, Tape, check_rows, concatenate
-from cirq_hamsim.compiler.target import Routed, Target
 from cirq_hamsim.errors import HamsimError
 
 Parts = list[Piece | Loop]
 
 
 def synthesise(
-    step: Sweeps | Queries, target: Target, layout: np.ndarray | None, restore: bool, network: Any
+    statement: Sweeps | Queries,
+    target: Target,
+    layout: np.ndarray | None,
+    restore: bool,
+    network: Any,
 ) -> Routed | None:
-    """A Pauli network for the step, from the `layout` of its own wires, if there is one."""
-    if isinstance(step, Sweeps):
-        return route_sweeps(step.gate, target, layout=layout, restore=restore, network=network)
-    routed = route_queries(step.run, target, layout=layout, restore=restore, network=network)
+    """A Pauli network for the statement, from the `layout` of its own wires, if there is one."""
+    if isinstance(statement, Sweeps):
+        return route_sweeps(statement.gate, target, layout=layout, restore=restore, network=network)
+    routed = route_queries(statement.run, target, layout=layout, restore=restore, network=network)
     if routed is None:
         return None
-    pieces = [Piece(_with_keys(tape, step.measurements), times) for tape, times in routed.pieces]
+    pieces = [
+        Piece(_with_keys(tape, statement.measurements), times) for tape, times in routed.pieces
+    ]
     return attrs.evolve(routed, pieces=tuple(pieces))
 
 
@@ -57,48 +72,52 @@ class Translator:
 
     def route_block(self, block: cirq.AbstractCircuit, *, post_selected: bool = False) -> Parts:
         """Routes a block so that it starts and ends at home."""
-        steps = self.reader.read(block, post_selected=post_selected)
-        return self.route(steps, self.home, restore=True)[0]
+        statements = self.reader.read(block, post_selected=post_selected)
+        return self.route(statements, self.home, restore=True)[0]
 
     def route(
         self,
-        steps: Sequence[Step],
+        statements: Sequence[Statement],
         start: np.ndarray,
         *,
         restore: bool,
-        ready: tuple[Step, Routed] | None = None,
+        ready: tuple[Statement, Routed] | None = None,
     ) -> tuple[Parts, np.ndarray]:
-        """Routes steps from the layout `start`, and returns the layout in which they end.
+        """Routes statements from the layout `start`, and returns the layout in which they end.
 
-        `ready` is a step that has been routed already, in the course of choosing the layout.
+        `ready` is a statement that has been routed already, in the course of choosing the layout.
         """
         parts: Parts = []
         layout, origin = start, start[: len(self.reader.numbers)]
-        networked = [index for index, step in enumerate(steps) if any(pauli_steps([step]))]
-        for index, step in enumerate(steps):
+        networked = [
+            index
+            for index, statement in enumerate(statements)
+            if any(pauli_statements([statement]))
+        ]
+        for index, statement in enumerate(statements):
             # The layout was chosen for the Pauli networks, so it is kept until the last of them.
             keep = bool(networked) and index < networked[-1]
-            if isinstance(step, Tape):
-                self._check_width(step)
-                goes_home = keep or (restore and index == len(steps) - 1)
-                tape, layout = route(step, self.target, layout, origin if goes_home else None)
+            if isinstance(statement, Tape):
+                self._check_width(statement)
+                goes_home = keep or (restore and index == len(statements) - 1)
+                tape, layout = route(statement, self.target, layout, origin if goes_home else None)
                 parts.append(Piece(tape))
-            elif isinstance(step, Until):
-                body, _ = self.route(step.steps, layout, restore=True, ready=ready)
-                parts.append(Loop(tuple(body), step.source, self.emitter))
-            elif isinstance(step, Repeat):
-                returns = step.repetitions > 1
-                body, end = self.route(step.steps, layout, restore=returns, ready=ready)
-                parts += repeat(body, step.repetitions)
+            elif isinstance(statement, Until):
+                body, _ = self.route(statement.statements, layout, restore=True, ready=ready)
+                parts.append(Loop(tuple(body), statement.source, self.emitter))
+            elif isinstance(statement, Repeat):
+                returns = statement.repetitions > 1
+                body, end = self.route(statement.statements, layout, restore=returns, ready=ready)
+                parts += repeat(body, statement.repetitions)
                 layout = layout if returns else end
             else:
-                places, returns = layout[step.wires], restore or keep
-                if ready and ready[0] is step and np.array_equal(ready[1].layout, places):
+                places, returns = layout[statement.wires], restore or keep
+                if ready and ready[0] is statement and np.array_equal(ready[1].layout, places):
                     routed: Routed | None = ready[1]
                 else:
-                    routed = synthesise(step, self.target, places, returns, self.network)
+                    routed = synthesise(statement, self.target, places, returns, self.network)
                 if routed is None:
-                    body, layout = self.route(step.plainly(), layout, restore=returns)
+                    body, layout = self.route(statement.plainly(), layout, restore=returns)
                     parts += body
                 else:
                     parts += routed.pieces

@@ -10,22 +10,24 @@ import cirq
 import networkx as nx
 import numpy as np
 
-from cirq_hamsim.compiler.coupling import coupling_of
-from cirq_hamsim.compiler.native import Emitter
-from cirq_hamsim.compiler.pauli.hooks import choose_order
-from cirq_hamsim.compiler.placement import extend, place
-from cirq_hamsim.compiler.steps import (
+from cirq_hamsim.compiler.coupling import Target, coupling_of
+from cirq_hamsim.compiler.emit.cirq_objects import Emitter
+from cirq_hamsim.compiler.place.circuit_layout import place
+from cirq_hamsim.compiler.place.regions import extend
+from cirq_hamsim.compiler.read.reader import Reader
+from cirq_hamsim.compiler.read.statements import (
     Queries,
-    Reader,
     Repeat,
-    Step,
+    Statement,
     Sweeps,
     Until,
-    pauli_steps,
-    plain_steps,
+    pauli_statements,
+    plain_statements,
 )
+from cirq_hamsim.compiler.settings import Settings, check_layout, check_qubits
+from cirq_hamsim.compiler.synthesise.network import Routed
+from cirq_hamsim.compiler.synthesise.on_device import TermSequence, choose_sequence
 from cirq_hamsim.compiler.tape import FIRST, SECOND, Piece, Tape
-from cirq_hamsim.compiler.target import Ordering, Routed, Target
 from cirq_hamsim.compiler.translator import Translator, synthesise
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hardware.device import Device
@@ -56,16 +58,18 @@ class Workspace:
     @classmethod
     def of(
         cls,
-        device: Device,
-        reader: Reader,
+        settings: Settings,
+        logical: Sequence[cirq.Qid],
         layout: Mapping[cirq.Qid, cirq.Qid],
-        size: int,
         *,
-        gate: str,
-        effort: int,
-        seed: int,
+        system_size: int = 0,
+        scratch: int = 0,
     ) -> Workspace:
-        """A part with ample room for `size` wires, which includes the qubits of `layout`."""
+        """A part with ample room for the logical and scratch qubits, which includes `layout`."""
+        device, gate, size = settings.device, settings.gate, len(logical) + scratch
+        check_qubits(logical)
+        check_layout(layout, logical, device)
+        reader = Reader({qubit: wire for wire, qubit in enumerate(logical)}, system_size)
         kept = _connected_part(device, list(layout.values()), max(_AMPLE_QUBITS, 4 * size))
         part = device
         if len(kept) < len(device.qubits):
@@ -74,7 +78,7 @@ class Workspace:
             part = attrs.evolve(device, qubits=qubits, couplers=couplers)
         names = np.flatnonzero([qubit in kept for qubit in device.qubits])
         pinned = {reader.numbers[q]: part.qubits.index(place) for q, place in layout.items()}
-        target = Target(coupling_of(part, gate), gate, effort, seed)
+        target = Target(coupling_of(part, gate), gate, settings.effort, settings.seed)
         workspace = cls(device, names, target, reader, pinned)
         workspace.check_room(size)
         return workspace
@@ -99,23 +103,23 @@ class Workspace:
             f"its {total} qubits."
         )
 
-    def order_for(self, free: FreeOrder, *, restore: bool) -> Ordering | None:
+    def sequence_for(self, free: FreeOrder, *, restore: bool) -> TermSequence | None:
         """The best order for a program's strings, with the layout that goes with it."""
         if not self.pinned:
-            return choose_order(free, self.target, layout=None, restore=restore)
+            return choose_sequence(free, self.target, layout=None, restore=restore)
         layout = self._fill(self.pinned, len(self.reader.numbers))
         own = layout[self._wires_of(free)]
-        return choose_order(free, self._within(layout), layout=own, restore=restore)
+        return choose_sequence(free, self._within(layout), layout=own, restore=restore)
 
     def translator(
         self,
-        steps: Sequence[Step],
+        statements: Sequence[Statement],
         size: int,
-        ordered: tuple[FreeOrder, Ordering] | None,
+        ordered: tuple[FreeOrder, TermSequence] | None,
         *,
         restore: bool,
-    ) -> tuple[Translator, tuple[Step, Routed] | None]:
-        """Chooses a layout for `size` wires. Also returns any step that it routed on the way."""
+    ) -> tuple[Translator, tuple[Statement, Routed] | None]:
+        """Chooses a layout for `size` wires. Also returns any statement routed on the way."""
         size, ready = max(size, len(self.reader.numbers), 1), None
         self.check_room(size)
         if self.pinned:
@@ -123,12 +127,14 @@ class Workspace:
         elif ordered:
             places = zip(self._wires_of(ordered[0]), ordered[1].layout.tolist(), strict=True)
             home = self._fill(dict(places), size)
-        elif ready := self._lead(steps, restore=restore):
-            step, routed = ready
-            places = zip(step.wires, routed.layout.tolist(), strict=True)
+        elif ready := self._lead(statements, restore=restore):
+            statement, routed = ready
+            places = zip(statement.wires, routed.layout.tolist(), strict=True)
             home = self._fill(dict(places), size, touched(routed.pieces))
         else:
-            home = place(list(_pieces(plain_steps(steps))), size, self.target, restore=restore)
+            home = place(
+                list(_pieces(plain_statements(statements))), size, self.target, restore=restore
+            )
         emitter = Emitter(self.device.qubits, self.target.gate)
         network = ordered[1].network if ordered else None
         return Translator(
@@ -136,16 +142,16 @@ class Workspace:
         ), ready
 
     def _lead(
-        self, steps: Sequence[Step], *, restore: bool
+        self, statements: Sequence[Statement], *, restore: bool
     ) -> tuple[Sweeps | Queries, Routed] | None:
         """Lets the Pauli network with the most strings choose the layout."""
-        networked = list(pauli_steps(steps))
+        networked = list(pauli_statements(statements))
         if not networked:
             return None
-        step = max(networked, key=lambda each: len(each.paulis))
-        is_alone = len(networked) == 1 and any(step is each for each in steps)
-        routed = synthesise(step, self.target, None, restore or not is_alone, None)
-        return None if routed is None else (step, routed)
+        statement = max(networked, key=lambda each: len(each.paulis))
+        is_alone = len(networked) == 1 and any(statement is each for each in statements)
+        routed = synthesise(statement, self.target, None, restore or not is_alone, None)
+        return None if routed is None else (statement, routed)
 
     def _wires_of(self, free: FreeOrder) -> list[int]:
         ancilla = [] if free.ancilla is None else [self.reader.numbers[free.ancilla]]
@@ -192,10 +198,10 @@ def _connected_part(device: Device, pinned: Sequence[cirq.Qid], most: int) -> se
     return core
 
 
-def _pieces(steps: Sequence[Step], repetitions: int = 1) -> Iterator[Piece]:
-    for step in steps:
-        if isinstance(step, Tape):
-            yield Piece(step, repetitions)
-        elif isinstance(step, Repeat | Until):
-            times = step.repetitions if isinstance(step, Repeat) else 2
-            yield from _pieces(step.steps, repetitions * times)
+def _pieces(statements: Sequence[Statement], repetitions: int = 1) -> Iterator[Piece]:
+    for statement in statements:
+        if isinstance(statement, Tape):
+            yield Piece(statement, repetitions)
+        elif isinstance(statement, Repeat | Until):
+            times = statement.repetitions if isinstance(statement, Repeat) else 2
+            yield from _pieces(statement.statements, repetitions * times)

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import attrs
 import cirq
 
+from cirq_hamsim.gates.arithmetic.toffoli import conjugated
 from cirq_hamsim.gates.composite import Composite
 from cirq_hamsim.gates.cost import Cost
-from cirq_hamsim.gates.toffoli import conjugated
 
 _TO_Z = {"X": cirq.H, "Y": cirq.X**0.5}
 

@@ -2,30 +2,17 @@
 
 from __future__ import annotations
 
-import os
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import cirq
-import networkx as nx
-import scipy.sparse
 
-from cirq_hamsim._text.decoding import tidy
-from cirq_hamsim._text.documents import Document
-from cirq_hamsim.errors import HamsimError
-from cirq_hamsim.hamiltonians import foreign
 from cirq_hamsim.hamiltonians.base import Hamiltonian
-from cirq_hamsim.hamiltonians.formats.detection import read_chosen, text_operators
-from cirq_hamsim.hamiltonians.formats.json_operators import find_operators
-from cirq_hamsim.hamiltonians.formats.json_terms import shape_of
+from cirq_hamsim.hamiltonians.formats.objects import (
+    convert,
+)
 from cirq_hamsim.hamiltonians.formats.reading import Reading
-from cirq_hamsim.hamiltonians.graphs import quantum_walk
-from cirq_hamsim.hamiltonians.loading import load
-from cirq_hamsim.hamiltonians.matrices import from_matrix
-from cirq_hamsim.hamiltonians.registers import on_qubits
-
-_FILE_NAME = re.compile(r"[^\n\[\]*]{1,300}\.[A-Za-z][A-Za-z0-9]{1,7}")
+from cirq_hamsim.hamiltonians.time_dependent import for_users
 
 
 def as_hamiltonian(
@@ -54,52 +41,7 @@ def as_hamiltonian(
     Raises:
         HamsimError: If `source` is not understood, not finite or not Hermitian.
     """
-    if isinstance(source, os.PathLike):
-        return load(source, qubits=qubits, mapping=mapping, reverse=reverse)
     reading = Reading(mapping=mapping, reverse=reverse)
-    if isinstance(source, Hamiltonian):
-        # Numbered qubits are what a Hamiltonian has when nobody has named them.
-        result, named = source, source.qubits != tuple(cirq.LineQubit.range(source.num_qubits))
-    elif operators := _cirq_operators(source):
-        result, named = foreign.from_cirq(operators), bool(foreign.cirq_qubits(operators))
-    else:
-        result, named = _convert(source, reading), False
+    result = convert(source, qubits, reading)
     reading.notes.warn()
-    return result if qubits is None else on_qubits(result, qubits, named=named)
-
-
-def _cirq_operators(source: Any) -> list[foreign.CirqOperator]:
-    items = list(source) if isinstance(source, list | tuple) else [source]
-    if not any(isinstance(item, foreign.CirqOperator | cirq.Operation) for item in items):
-        return []
-    try:
-        return [i if isinstance(i, foreign.CirqOperator) else cirq.PauliString(i) for i in items]
-    except (TypeError, ValueError):
-        raise HamsimError("Only Pauli strings and their sums make a Hamiltonian in Cirq.") from None
-
-
-def _convert(source: Any, reading: Reading) -> Hamiltonian:
-    if isinstance(source, str):
-        if _FILE_NAME.fullmatch(source) and not re.search(r"qml\.|\d\.[eEdD]\d", source):
-            raise HamsimError(f"{source!r} looks like a file's name. Read a file with load.")
-        return read_chosen(text_operators(tidy(source), reading), None, reading)
-    if isinstance(source, cirq.BaseDensePauliString):
-        line = cirq.LineQubit.range(len(source))
-        return foreign.from_cirq([source.on(*line), *(0 * cirq.Z(qubit) for qubit in line)])
-    if isinstance(source, nx.Graph):
-        return quantum_walk(source, reading.notes)
-    if (converted := foreign.from_other_package(source, reading)) is not None:
-        return converted
-    listed = isinstance(source, list | tuple)
-    if isinstance(source, Mapping) or (listed and (shape_of(source) or _has_text(source))):
-        return read_chosen(find_operators(Document(source), reading), None, reading)
-    if listed or scipy.sparse.issparse(source) or hasattr(source, "__array__"):
-        return from_matrix(source, reading.notes)
-    raise HamsimError(
-        f"Cannot make a Hamiltonian from a {type(source).__name__}. Give operator text, "
-        "a cirq.PauliSum, a matrix, a graph, or an operator of OpenFermion, Qiskit or PennyLane."
-    )
-
-
-def _has_text(items: Iterable[Any]) -> bool:
-    return any(isinstance(item, str) for item in items)
+    return for_users(result)

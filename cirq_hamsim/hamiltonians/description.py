@@ -11,10 +11,10 @@ import scipy.sparse
 
 from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.hamiltonians.base import Hamiltonian
-from cirq_hamsim.hamiltonians.collector import group_rows
 from cirq_hamsim.hamiltonians.matrices import pauli_expansion
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.hamiltonians.sparse_matrix import MatrixHamiltonian
+from cirq_hamsim.hamiltonians.term_collector import group_rows
 
 # Figures that would take more steps than this are left out, or replaced by a bound.
 _QUICK = 1 << 22

@@ -13,10 +13,11 @@ from cirq_hamsim._files import PathLike, as_path, opened
 from cirq_hamsim.errors import InputWarning
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.description import describe
-from cirq_hamsim.hamiltonians.formats.detection import open_operators, read_chosen
+from cirq_hamsim.hamiltonians.fermions.integrals import DEFAULT_CUTOFF
+from cirq_hamsim.hamiltonians.formats.detection import open_operators, read_file
 from cirq_hamsim.hamiltonians.formats.reading import Reading
-from cirq_hamsim.hamiltonians.integrals import DEFAULT_CUTOFF
-from cirq_hamsim.hamiltonians.registers import on_qubits
+from cirq_hamsim.hamiltonians.relabelling import on_qubits
+from cirq_hamsim.hamiltonians.time_dependent import for_users
 
 
 def load(
@@ -91,8 +92,7 @@ def read(
 ) -> Loaded:
     """As `load`, with the same options, but returns the notes instead of warning."""
     reading = Reading(**options)
-    with opened(as_path(path)) as stream, open_operators(stream, reading) as operators:
-        hamiltonian = read_chosen(operators, key, reading)
+    hamiltonian = for_users(read_file(path, key, reading))
     if qubits is not None:
         hamiltonian = on_qubits(hamiltonian, qubits, named=False)
     notable = tuple(dict.fromkeys(reading.notes.notable))

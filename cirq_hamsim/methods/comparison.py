@@ -11,8 +11,9 @@ import cirq
 
 from cirq_hamsim._display import figure, html_table, printable, text_table
 from cirq_hamsim.errors import HamsimError, NotApplicableError
-from cirq_hamsim.methods.evolve import as_method, make_task
+from cirq_hamsim.methods.by_name import single_method
 from cirq_hamsim.methods.plan import Method, Plan, Task
+from cirq_hamsim.methods.request import make_task
 
 FORMAT_VERSION = 1
 # Of two methods with equal gates, the earlier wins: it needs less of the hardware.
@@ -146,6 +147,12 @@ class Auto(Method):
             # The plan is frozen, but nobody else has seen it yet.
             object.__setattr__(best, "alternative", formula if close else None)
         return best
+
+
+def as_method(method: str | Method) -> Method:
+    """Looks a method up by name. A configured method is returned as it is."""
+    is_auto = isinstance(method, str) and method.lower() == "auto"
+    return Auto() if is_auto else single_method(method)
 
 
 def _compare(

@@ -8,10 +8,10 @@ import scipy.sparse
 
 from cirq_hamsim.errors import HamsimError, NotApplicableError
 from cirq_hamsim.hamiltonians.base import Hamiltonian
-from cirq_hamsim.hamiltonians.oracle import SparseOracle
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.hamiltonians.sparse_matrix import MatrixHamiltonian
+from cirq_hamsim.hamiltonians.sparse_oracle import SparseOracle
 from cirq_hamsim.hamiltonians.time_dependent import TimeDependent
 
 _Z = 2  # its code in `PauliStrings`

@@ -12,6 +12,7 @@ import attrs
 import cirq
 import numpy as np
 
+from cirq_hamsim.dynamics.rotations import apply_sweeps
 from cirq_hamsim.errors import HamsimError, NotApplicableError, check_count, check_real
 from cirq_hamsim.gates.composite import Composite, count
 from cirq_hamsim.gates.cost import Cost
@@ -21,7 +22,6 @@ from cirq_hamsim.hamiltonians.conversion import as_hamiltonian
 from cirq_hamsim.methods.control import controlled_strings
 from cirq_hamsim.methods.evolve import evolve
 from cirq_hamsim.methods.plan import Method, Plan, check_size
-from cirq_hamsim.methods.rotations import apply_sweeps
 from cirq_hamsim.methods.trotter.driven_plan import DrivenTrotterPlan
 from cirq_hamsim.methods.trotter.method import Trotter
 from cirq_hamsim.methods.trotter.pauli_plan import PauliTrotterPlan

@@ -13,14 +13,14 @@ import cirq
 import numpy as np
 
 from cirq_hamsim._values import Value
+from cirq_hamsim.dynamics.rotations import Masks, rotate
 from cirq_hamsim.errors import check_count
 from cirq_hamsim.gates.cost import Cost
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
-from cirq_hamsim.methods.commutators import anticommuting_weights
+from cirq_hamsim.methods.accuracy.commutators import anticommuting_weights
+from cirq_hamsim.methods.accuracy.step_count import fewest_steps
 from cirq_hamsim.methods.plan import Method, Plan, Task, check_size
-from cirq_hamsim.methods.rotations import Masks, rotate
-from cirq_hamsim.methods.steps import fewest_steps
 from cirq_hamsim.methods.tasks import (
     check_fixed,
     pauli_form,

@@ -7,20 +7,20 @@ from typing import Any, NamedTuple
 import cirq
 import numpy as np
 
+from cirq_hamsim._fingerprint import fingerprint
+from cirq_hamsim.dynamics.exact import exact_state
+from cirq_hamsim.dynamics.observables import as_observables
+from cirq_hamsim.dynamics.states import as_state
 from cirq_hamsim.errors import HamsimError, TooLargeError, check_count, check_real
 from cirq_hamsim.methods.plan import Plan
-from cirq_hamsim.simulation import sizing
-from cirq_hamsim.simulation.blas import single_threaded
-from cirq_hamsim.simulation.ensemble import MAX_AMPLITUDES, MAX_DENSE_QUBITS
-from cirq_hamsim.simulation.exact import exact_state
-from cirq_hamsim.simulation.fingerprint import fingerprint
-from cirq_hamsim.simulation.job import ENGINES, Job, bind_noise, make_engine
-from cirq_hamsim.simulation.noise import ParametricNoise
-from cirq_hamsim.simulation.observables import as_observables
-from cirq_hamsim.simulation.result import Setup
-from cirq_hamsim.simulation.source import Source, as_source
-from cirq_hamsim.simulation.states import as_state
-from cirq_hamsim.simulation.steps import all_steps, layers_of, sequence
+from cirq_hamsim.simulation.distribution.blas import single_threaded
+from cirq_hamsim.simulation.distribution.chunks import ENGINES, Job, bind_noise, make_engine
+from cirq_hamsim.simulation.engines import sizing
+from cirq_hamsim.simulation.instructions import all_instructions, layers_of, sequence
+from cirq_hamsim.simulation.noise.models import ParametricNoise
+from cirq_hamsim.simulation.results.ensemble import MAX_AMPLITUDES, MAX_DENSE_QUBITS
+from cirq_hamsim.simulation.results.result import Setup
+from cirq_hamsim.simulation.runnable import Runnable, as_runnable
 
 MAX_SHOTS = 10**8
 
@@ -46,7 +46,7 @@ def prepare(
     local: bool = True,
 ) -> Prepared:
     """Takes the arguments of `simulate`. `local` tells whether this machine runs all shots."""
-    source = as_source(program)
+    runnable = as_runnable(program)
     shots = check_count("shots", shots)
     if shots > MAX_SHOTS:
         raise TooLargeError(
@@ -55,23 +55,23 @@ def prepare(
         )
     if not isinstance(engine, str) or engine not in ENGINES:
         raise HamsimError(f"Unknown engine {engine!r}. Choose from {', '.join(ENGINES)}.")
-    noise, scale = _check_noise(noise, noise_scale, source)
-    bound_noise = bind_noise(noise, source, scale)
-    plan = source.plan
+    noise, scale = _check_noise(noise, noise_scale, runnable)
+    bound_noise = bind_noise(noise, runnable, scale)
+    plan = runnable.plan
     # Making an emulator may already need room for the system.
-    sizing.check_memory(source, engine, emulated=True)
-    emulated = engine == "fast" and source.is_logical and bool(plan and plan.emulator())
-    sizing.check_memory(source, engine, emulated=emulated)
-    seconds = sizing.shot_seconds(source, engine, noisy=noise is not None, emulated=emulated)
-    by_chance = source.adaptive or (noise is not None and engine != "density_matrix")
-    sizing.check_time(seconds, shots if local and by_chance else 1, source, engine)
+    sizing.check_memory(runnable, engine, emulated=True)
+    emulated = engine == "fast" and runnable.is_logical and bool(plan and plan.emulator())
+    sizing.check_memory(runnable, engine, emulated=emulated)
+    seconds = sizing.shot_seconds(runnable, engine, noisy=noise is not None, emulated=emulated)
+    by_chance = runnable.adaptive or (noise is not None and engine != "density_matrix")
+    sizing.check_time(seconds, shots if local and by_chance else 1, runnable, engine)
 
-    state = as_state(initial_state, len(source.system))
-    named = as_observables(observables, source.system)
-    exact, notes = _reference(reference, source, state, noisy=noise is not None)
-    simulated = len(source.system if emulated else source.qubits)
+    state = as_state(initial_state, len(runnable.system))
+    named = as_observables(observables, runnable.system)
+    exact, notes = _reference(reference, runnable, state, noisy=noise is not None)
+    simulated = len(runnable.system if emulated else runnable.qubits)
     job = Job(
-        source=source,
+        runnable=runnable,
         state=state,
         exact=exact,
         observables=tuple(named.values()),
@@ -80,25 +80,26 @@ def prepare(
         noise_scale=scale,
         shots=shots,
         emulated=emulated,
-        keeps_states=len(source.system) <= MAX_DENSE_QUBITS or shots << simulated <= MAX_AMPLITUDES,
+        keeps_states=len(runnable.system) <= MAX_DENSE_QUBITS
+        or shots << simulated <= MAX_AMPLITUDES,
         chunk_size=sizing.chunk_size(shots, seconds, simulated),
     )
     keys = {name: observable.key for name, observable in named.items()}
     times = "" if scale == 1 else f", times {scale:g}"
     setup = Setup(
         identity={
-            "program": _program_fingerprint(source),
+            "program": _program_fingerprint(runnable),
             "initial state": fingerprint(state + 0.0),
             "noise": fingerprint(noise, scale),
             "engine": engine,
             "observables": fingerprint(list(keys.items())),
             "reference": fingerprint(exact is None, None if reference is True else exact),
         },
-        qubits=source.system,
+        qubits=runnable.system,
         engine=engine,
         noise=bound_noise.name + times if bound_noise else None,
         method=plan.method if isinstance(plan, Plan) else None,
-        device=source.device.name if source.device else None,
+        device=runnable.device.name if runnable.device else None,
         time=plan.time if isinstance(plan, Plan) else None,
         error_bound=float(plan.error_bound) if isinstance(plan, Plan) else None,
         observables=keys,
@@ -107,13 +108,13 @@ def prepare(
         else tuple(float(o.in_columns(exact[:, np.newaxis])[0]) for o in named.values()),
         exact_state=exact if job.keeps_states or job.may_repeat else None,
     )
-    if not source.is_logical and (missing := sorted(getattr(program, "missing", ()))):
+    if not runnable.is_logical and (missing := sorted(getattr(program, "missing", ()))):
         lacks = " and ".join(missing).replace("_", "-")
         notes += (f"{setup.device} has no {lacks}. It was simulated as if it had.",)
     return Prepared(job, setup, notes)
 
 
-def _check_noise(noise: Any, scale: float, source: Source) -> tuple[Any, float]:
+def _check_noise(noise: Any, scale: float, runnable: Runnable) -> tuple[Any, float]:
     scale = check_real("noise_scale", scale)
     if scale < 0:
         raise HamsimError(f"noise_scale must not be negative, and it is {scale:g}.")
@@ -129,7 +130,7 @@ def _check_noise(noise: Any, scale: float, source: Source) -> tuple[Any, float]:
             'noise must be "calibrated", a ParametricNoise, a cirq.NoiseModel or a one-qubit '
             f"channel, not {noise!r}."
         )
-    if source.is_logical:
+    if runnable.is_logical:
         raise HamsimError(
             "Noise acts on a device's gates, and a plan has none yet. Simulate "
             'compile(plan, device="sycamore53") instead.'
@@ -139,19 +140,20 @@ def _check_noise(noise: Any, scale: float, source: Source) -> tuple[Any, float]:
 
 @single_threaded()
 def _reference(
-    reference: Any, source: Source, state: np.ndarray, *, noisy: bool
+    reference: Any, runnable: Runnable, state: np.ndarray, *, noisy: bool
 ) -> tuple[np.ndarray | None, tuple[str, ...]]:
     if reference is False or reference is None:
         return None, ()
     if reference is not True:
-        return as_state(reference, len(source.system), name="reference"), ()
-    if isinstance(source.plan, Plan):
+        return as_state(reference, len(runnable.system), name="reference"), ()
+    if isinstance(runnable.plan, Plan):
         try:
-            return exact_state(source.plan.task, state), ()
+            task = runnable.plan.task
+            return exact_state(task.hamiltonian, state, task.time, task.start_time), ()
         except TooLargeError as cause:
             return None, (f"The error was not measured. {str(cause).split('. ')[0].rstrip('.')}.",)
-    if noisy and source.plan is None and not any(map(_is_random, _first_blocks(source, None))):
-        factor = make_engine("cirq", source, None).run(state, np.random.default_rng(0)).factor
+    if noisy and runnable.plan is None and not any(map(_is_random, _first_blocks(runnable, None))):
+        factor = make_engine("cirq", runnable, None).run(state, np.random.default_rng(0)).factor
         column = factor[:, np.argmax(np.linalg.norm(factor, axis=0))]
         note = "The error and the fidelity are measured against the same circuit without noise."
         return column / np.linalg.norm(column), (note,)
@@ -159,13 +161,16 @@ def _reference(
 
 
 def _is_random(block: cirq.FrozenCircuit) -> bool:
-    return not all(cirq.has_unitary(step.gate) for step in all_steps(sequence(layers_of(block))))
+    return not all(
+        cirq.has_unitary(instruction.gate)
+        for instruction in all_instructions(sequence(layers_of(block)))
+    )
 
 
-def _first_blocks(source: Source, limit: int | None) -> list[cirq.FrozenCircuit]:
+def _first_blocks(runnable: Runnable, limit: int | None) -> list[cirq.FrozenCircuit]:
     """The distinct blocks that a shot starts with. Only a plan reads what it is sent."""
     blocks: dict[int, cirq.FrozenCircuit] = {}
-    shot = source.shot(np.random.default_rng(0))
+    shot = runnable.shot(np.random.default_rng(0))
     try:
         block = next(shot)
         blocks[id(block)] = block
@@ -177,13 +182,13 @@ def _first_blocks(source: Source, limit: int | None) -> list[cirq.FrozenCircuit]
     return list(blocks.values())
 
 
-def _program_fingerprint(source: Source) -> str:
-    plan: Any = source.plan
+def _program_fingerprint(runnable: Runnable) -> str:
+    plan: Any = runnable.plan
     if isinstance(plan, Plan):
         # Its other fields may hold caches, which fill as it runs.
         plan = plan.method, plan.task, plan.parameters, plan.budget, plan.free_order()
-    if source.is_logical:
+    if runnable.is_logical:
         return fingerprint(plan)
     # The first block stands for the choices that the compiler made for a plan.
-    blocks = _first_blocks(source, None if source.plan is None else 1)
-    return fingerprint(plan, source.device, source.qubits, source.outputs, blocks)
+    blocks = _first_blocks(runnable, None if runnable.plan is None else 1)
+    return fingerprint(plan, runnable.device, runnable.qubits, runnable.outputs, blocks)

@@ -11,15 +11,15 @@ from typing import Any
 import attrs
 import numpy as np
 
+from cirq_hamsim._fingerprint import fingerprint
 from cirq_hamsim.errors import check_count
-from cirq_hamsim.simulation.blas import single_threaded
-from cirq_hamsim.simulation.executors import Pool, open_pool
-from cirq_hamsim.simulation.fingerprint import fingerprint
-from cirq_hamsim.simulation.job import Job
-from cirq_hamsim.simulation.ledger import Checkpoint, Ledger
+from cirq_hamsim.simulation.distribution.blas import single_threaded
+from cirq_hamsim.simulation.distribution.checkpoints import Checkpoint, Ledger
+from cirq_hamsim.simulation.distribution.chunks import Job
+from cirq_hamsim.simulation.distribution.executors import Pool, open_pool
 from cirq_hamsim.simulation.preparation import Prepared
-from cirq_hamsim.simulation.result import Result
-from cirq_hamsim.simulation.tally import Tally
+from cirq_hamsim.simulation.results.result import Result
+from cirq_hamsim.simulation.results.tally import Tally
 
 Seed = int | np.random.Generator | np.random.RandomState | None
 Progress = Callable[[int, int], None]

@@ -6,7 +6,7 @@ import os
 from typing import Any
 
 from cirq_hamsim.simulation.preparation import prepare
-from cirq_hamsim.simulation.result import Result
+from cirq_hamsim.simulation.results.result import Result
 from cirq_hamsim.simulation.running import Progress, Seed, run
 
 

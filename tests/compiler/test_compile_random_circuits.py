@@ -4,7 +4,7 @@ import pytest
 import sympy
 
 import cirq_hamsim as hs
-from cirq_hamsim.gates.toffoli import CHEAP_TOFFOLI
+from cirq_hamsim.gates.arithmetic.toffoli import CHEAP_TOFFOLI
 from tests.compiler.checks import (
     NATIVE_GATES,
     assert_same_outcomes,

@@ -7,7 +7,7 @@ import pytest
 import sympy
 
 import cirq_hamsim as hs
-from tests.simulation.test_engines import random_classical_circuit
+from tests.simulation.engines.test_engines import random_classical_circuit
 
 qiskit = pytest.importorskip("qiskit")
 qiskit_aer = pytest.importorskip("qiskit_aer")

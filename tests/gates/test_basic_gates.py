@@ -4,11 +4,15 @@ import pytest
 import scipy.linalg
 
 import cirq_hamsim
-from cirq_hamsim.gates.fractional_query import ExactRotation, FractionalQuery, fault_probability
+from cirq_hamsim.gates.arithmetic.toffoli import CHEAP_TOFFOLI, TOFFOLI
 from cirq_hamsim.gates.pauli_rotation import PauliRotation
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
-from cirq_hamsim.gates.self_inverse import ControlledPauli
-from cirq_hamsim.gates.toffoli import CHEAP_TOFFOLI, TOFFOLI
+from cirq_hamsim.gates.queries.fractional_query import (
+    ExactRotation,
+    FractionalQuery,
+    fault_probability,
+)
+from cirq_hamsim.gates.queries.self_inverse import ControlledPauli
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 from tests.support import assert_matches_decomposition
 

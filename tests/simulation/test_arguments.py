@@ -3,7 +3,7 @@ import pytest
 
 import cirq_hamsim as hs
 from cirq_hamsim.errors import TooLargeError
-from cirq_hamsim.simulation.sizing import LongRunWarning
+from cirq_hamsim.simulation.engines.sizing import LongRunWarning
 
 H = "1.0 [X0 X1] + 0.5 [Z0]"
 

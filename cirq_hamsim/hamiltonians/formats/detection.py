@@ -8,22 +8,28 @@ import os
 from collections.abc import Iterator
 from typing import IO
 
-from cirq_hamsim._files import check_size, read_all
+from cirq_hamsim._files import PathLike, as_path, check_size, opened, read_all
 from cirq_hamsim._text.decoding import decode
 from cirq_hamsim._text.documents import Document
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hamiltonians.base import Hamiltonian
-from cirq_hamsim.hamiltonians.formats import archives
+from cirq_hamsim.hamiltonians.formats.binary import archives
+from cirq_hamsim.hamiltonians.formats.binary.hdf5 import HDF5_MAGIC, hdf5_operators
+from cirq_hamsim.hamiltonians.formats.binary.numpy_files import NPY_MAGIC, npz_operators, parse_npy
 from cirq_hamsim.hamiltonians.formats.choice import choose
-from cirq_hamsim.hamiltonians.formats.hdf5 import HDF5_MAGIC, hdf5_operators
-from cirq_hamsim.hamiltonians.formats.json_operators import find_operators, json_start
-from cirq_hamsim.hamiltonians.formats.numpy_files import NPY_MAGIC, npz_operators, parse_npy
-from cirq_hamsim.hamiltonians.formats.operator_text import read_operator_text
+from cirq_hamsim.hamiltonians.formats.json.operator_search import find_operators, json_start
 from cirq_hamsim.hamiltonians.formats.reading import Operators, Reading
+from cirq_hamsim.hamiltonians.formats.text.operator_text import read_operator_text
 from cirq_hamsim.hamiltonians.matrices import from_matrix
 
 _PICKLES = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 _OTHER_COMPRESSION = (b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
+
+
+def read_file(path: PathLike, key: str | None, reading: Reading) -> Hamiltonian:
+    """The operator of a file that `key` names, or the only plain choice."""
+    with opened(as_path(path)) as stream, open_operators(stream, reading) as operators:
+        return read_chosen(operators, key, reading)
 
 
 @contextlib.contextmanager

@@ -9,8 +9,8 @@ import attrs
 from cirq_hamsim._text.numerals import Numerals
 from cirq_hamsim.errors import HamsimError, check_real
 from cirq_hamsim.hamiltonians.base import Hamiltonian
-from cirq_hamsim.hamiltonians.fermions import mapping_name
-from cirq_hamsim.hamiltonians.integrals import DEFAULT_CUTOFF
+from cirq_hamsim.hamiltonians.fermions.integrals import DEFAULT_CUTOFF
+from cirq_hamsim.hamiltonians.fermions.mappings import mapping_name
 from cirq_hamsim.hamiltonians.notes import Notes
 
 Operators = Mapping[str, Callable[[], Hamiltonian]]

@@ -16,10 +16,11 @@ from cirq_hamsim._text.numerals import Numerals, is_number, whole_number
 from cirq_hamsim.errors import HamsimError, TooLargeError
 from cirq_hamsim.hamiltonians import limits
 from cirq_hamsim.hamiltonians.base import Hamiltonian
-from cirq_hamsim.hamiltonians.collector import Masks, TermCollector
-from cirq_hamsim.hamiltonians.formats.formulas import mentions_time, parse_formula
 from cirq_hamsim.hamiltonians.formats.labels import check_label_cell, is_label_cell, split_label
 from cirq_hamsim.hamiltonians.formats.reading import Reading
+from cirq_hamsim.hamiltonians.schedules.formula_text import mentions_time, parse_formula
+from cirq_hamsim.hamiltonians.schedules.scheduled_sum import ScheduledSum
+from cirq_hamsim.hamiltonians.term_collector import Masks, TermCollector
 
 _PARTS = {"real": 0, "re": 0, "r": 0, "imag": 1, "im": 1, "i": 1, "imaginary": 1}
 _TYPE_TAGS = {"cirq_type", "__complex__", "__type__", "type"}
@@ -168,8 +169,6 @@ class Sink:
         if not self._scheduled:
             return constant
 
-        from cirq_hamsim.hamiltonians.time_dependent import TimeDependent
-
         check_parts(len(self._scheduled), constant.num_qubits)
         parts = [(1, constant)] if len(constant.paulis) or constant.identity else []
         for schedule, listed in self._scheduled.values():
@@ -178,7 +177,7 @@ class Sink:
             for masks, phase in listed:
                 terms.add(masks, phase)
             parts.append((schedule, terms.build(constant.qubits)))
-        return TimeDependent(parts)
+        return ScheduledSum.of(parts)
 
 
 def check_length(text: str, *, lines_per_term: int = 1) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse
 
 from cirq_hamsim._files import check_size
-from cirq_hamsim.hamiltonians.collector import indexed_label, row_masks
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
+from cirq_hamsim.hamiltonians.term_collector import indexed_label, row_masks
 
 
 def indexed_terms(hamiltonian: PauliHamiltonian) -> Iterator[tuple[str, float]]:

@@ -9,10 +9,10 @@ import attrs
 import cirq
 
 from cirq_hamsim.gates.composite import count, gate_cost
+from cirq_hamsim.gates.compression.fault_search import FaultRemoval, FaultTest
+from cirq_hamsim.gates.compression.gap_registers import GapRegisters
+from cirq_hamsim.gates.compression.segment_select import CompressedSelect
 from cirq_hamsim.gates.cost import Cost
-from cirq_hamsim.gates.fault_search import FaultRemoval, FaultTest
-from cirq_hamsim.gates.gap_registers import GapRegisters
-from cirq_hamsim.gates.segment_select import CompressedSelect
 from cirq_hamsim.methods.bcs.encoding import BLOCK_CACHE_SIZE, FAULT_KEY, AttemptRun, in_sequence
 from cirq_hamsim.methods.bcs.truncated import Truncated, width_of
 from cirq_hamsim.methods.bcs.undo import Attempt, Report

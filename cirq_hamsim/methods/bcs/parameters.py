@@ -10,6 +10,7 @@ import attrs
 import cirq
 
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
+from cirq_hamsim.methods.accuracy.commutators import second_order_constant
 from cirq_hamsim.methods.bcs.caps import choose_caps
 from cirq_hamsim.methods.bcs.encoding import Encoding
 from cirq_hamsim.methods.bcs.plan import BCSPlan
@@ -17,7 +18,6 @@ from cirq_hamsim.methods.bcs.recycled import Recycled
 from cirq_hamsim.methods.bcs.segments import MAX_ACTION, fewest_segments
 from cirq_hamsim.methods.bcs.truncated import Truncated
 from cirq_hamsim.methods.bcs.truncation import truncation_error
-from cirq_hamsim.methods.commutators import second_order_constant
 from cirq_hamsim.methods.plan import Task, fresh_ancillas
 from cirq_hamsim.methods.terms.base import Splitting, WeightedTerms
 
@@ -94,7 +94,7 @@ class Planner:
             task=self.task,
             register=self.task.hamiltonian.qubits,
             terms=self.splitting.weighted_terms(1.0),
-            sweep=(),
+            sequence=(),
             mirrored=False,
             steps=0,
         )
@@ -115,7 +115,7 @@ class Planner:
             task=self.task,
             register=self._register,
             terms=terms,
-            sweep=tuple(range(len(terms.weights))),
+            sequence=tuple(range(len(terms.weights))),
             mirrored=order == 2,
             steps=steps,
         )

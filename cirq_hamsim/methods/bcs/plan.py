@@ -149,13 +149,13 @@ class BCSPlan(Plan):
         free = self.reorder and self.adaptive
         if not (free and isinstance(encoding, Recycled) and isinstance(h, PauliHamiltonian)):
             return None
-        return FreeOrder(h.paulis[list(encoding.sweep)], encoding.mirrored, encoding.ancillas[0])
+        return FreeOrder(h.paulis[list(encoding.sequence)], encoding.mirrored, encoding.ancillas[0])
 
     def in_order(self, order: Iterable[int]) -> BCSPlan:
         assert isinstance(self.encoding, Recycled)
-        listed = self.encoding.sweep
-        sweep = tuple(listed[index] for index in permutation(order, len(listed)))
-        encoding = attrs.evolve(self.encoding, sweep=sweep)
+        listed = self.encoding.sequence
+        sequence = tuple(listed[index] for index in permutation(order, len(listed)))
+        encoding = attrs.evolve(self.encoding, sequence=sequence)
         # The bound holds for every order, but a step may now be cut into more segments.
         caps = choose_caps(encoding.num_segments, self.caps.risk)
         return attrs.evolve(self, encoding=encoding, caps=caps, reorder=False)

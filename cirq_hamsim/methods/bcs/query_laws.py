@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from cirq_hamsim.gates.fractional_query import correction_angle
-from cirq_hamsim.gates.self_inverse import SelfInverse
+from cirq_hamsim.gates.queries.fractional_query import correction_angle
+from cirq_hamsim.gates.queries.self_inverse import SelfInverse
 from cirq_hamsim.methods.bcs import transfer
 from cirq_hamsim.methods.bcs.recycled import Recycled
 from cirq_hamsim.methods.bcs.segments import Piece, Segment, hazard
@@ -75,7 +75,7 @@ class RecycledLaw(QueryLaw):
         return Factor(*transfer.rotation(correction_angle(sign * angle)), operator)
 
     def rate(self, t: float, sign: int) -> Factor:
-        terms = (self.encoding.terms.term(index, t) for index in self.encoding.sweep)
+        terms = (self.encoding.terms.term(index, t) for index in self.encoding.sequence)
         size = len(self.encoding.register)
         total = sum(weight * _on_register(gate, targets, size) for weight, gate, targets in terms)
         return Factor(np.zeros((1, 1)), np.array([[-1j * sign * self.encoding.task.time]]), total)

@@ -13,8 +13,12 @@ import cirq
 import numpy as np
 
 from cirq_hamsim.gates.cost import Cost
-from cirq_hamsim.gates.fractional_query import ExactRotation, FractionalQuery, correction_angle
-from cirq_hamsim.gates.self_inverse import SelfInverse
+from cirq_hamsim.gates.queries.fractional_query import (
+    ExactRotation,
+    FractionalQuery,
+    correction_angle,
+)
+from cirq_hamsim.gates.queries.self_inverse import SelfInverse
 from cirq_hamsim.methods.bcs.caps import Averages, Caps
 from cirq_hamsim.methods.bcs.encoding import (
     BLOCK_CACHE_SIZE,
@@ -47,7 +51,7 @@ class Recycled(Encoding):
     """Queries of any weights, one after another.
 
     Attributes:
-        sweep: The terms' indices, in the order in which they act.
+        sequence: The terms' indices, in the order in which they act.
         mirrored: Whether a step is a half sweep and its reverse, which is of second order.
     """
 
@@ -55,13 +59,13 @@ class Recycled(Encoding):
     task: Task
     register: tuple[cirq.Qid, ...]
     terms: WeightedTerms
-    sweep: tuple[int, ...]
+    sequence: tuple[int, ...]
     mirrored: bool
     steps: int
 
     @functools.cached_property
     def _period(self) -> tuple[int, ...]:
-        return self.sweep + self.sweep[::-1] if self.mirrored else self.sweep
+        return self.sequence + self.sequence[::-1] if self.mirrored else self.sequence
 
     @functools.cached_property
     def _sweep_time(self) -> float:

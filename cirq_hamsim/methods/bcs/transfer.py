@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from cirq_hamsim.gates.fractional_query import control_weight
+from cirq_hamsim.gates.queries.fractional_query import control_weight
 
 LinearMap = Callable[[np.ndarray], np.ndarray]
 

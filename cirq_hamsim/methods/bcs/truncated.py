@@ -12,9 +12,9 @@ import attrs
 import cirq
 
 from cirq_hamsim.errors import TooLargeError
+from cirq_hamsim.gates.compression.segment_select import SegmentSelect
 from cirq_hamsim.gates.cost import Cost
-from cirq_hamsim.gates.fractional_query import fault_probability
-from cirq_hamsim.gates.segment_select import SegmentSelect
+from cirq_hamsim.gates.queries.fractional_query import fault_probability
 from cirq_hamsim.methods.bcs.caps import Averages, Caps
 from cirq_hamsim.methods.bcs.encoding import BLOCK_CACHE_SIZE, FAULT_KEY, Encoding
 from cirq_hamsim.methods.bcs.segments import Segment, Window, cut_positions, hazard

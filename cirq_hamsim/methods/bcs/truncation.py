@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from cirq_hamsim.gates.fractional_query import control_weight
+from cirq_hamsim.gates.queries.fractional_query import control_weight
 
 _GAIN = 1 + math.sqrt(2)
 

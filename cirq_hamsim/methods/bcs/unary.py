@@ -6,9 +6,9 @@ import attrs
 import cirq
 import numpy as np
 
+from cirq_hamsim.gates.compression.segment_select import UnarySelect
 from cirq_hamsim.gates.cost import Cost
-from cirq_hamsim.gates.fractional_query import control_turn
-from cirq_hamsim.gates.segment_select import UnarySelect
+from cirq_hamsim.gates.queries.fractional_query import control_turn
 from cirq_hamsim.methods.bcs.encoding import AttemptRun
 from cirq_hamsim.methods.bcs.truncated import Truncated, width_of
 from cirq_hamsim.methods.bcs.undo import Attempt, Report

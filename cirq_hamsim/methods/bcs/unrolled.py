@@ -15,9 +15,13 @@ from collections.abc import Iterable, Mapping
 import cirq
 import numpy as np
 
-from cirq_hamsim.gates.fractional_query import ExactRotation, FractionalQuery, correction_angle
 from cirq_hamsim.gates.pauli_rotation import PauliRotation
-from cirq_hamsim.gates.self_inverse import ControlledPauli
+from cirq_hamsim.gates.queries.fractional_query import (
+    ExactRotation,
+    FractionalQuery,
+    correction_angle,
+)
+from cirq_hamsim.gates.queries.self_inverse import ControlledPauli
 from cirq_hamsim.methods.bcs.encoding import FAULT_KEY, in_sequence
 from cirq_hamsim.methods.bcs.recycled import Query, Recycled
 from cirq_hamsim.methods.bcs.segments import Segment

@@ -12,10 +12,10 @@ import numpy as np
 import scipy.sparse
 
 from cirq_hamsim.errors import NotApplicableError
-from cirq_hamsim.gates.block_encoding import PrepareWeights
-from cirq_hamsim.gates.pauli_select import PauliSelect
-from cirq_hamsim.gates.pieces import Pieces
-from cirq_hamsim.gates.self_inverse import SelfInverse
+from cirq_hamsim.gates.arithmetic.piecewise import Pieces
+from cirq_hamsim.gates.queries.block_encoding import PrepareWeights
+from cirq_hamsim.gates.queries.pauli_select import PauliSelect
+from cirq_hamsim.gates.queries.self_inverse import SelfInverse
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.methods.plan import Task
 from cirq_hamsim.methods.tasks import forms

@@ -13,7 +13,7 @@ import math
 import numpy as np
 import scipy.special
 
-from cirq_hamsim.methods.steps import fewest_steps
+from cirq_hamsim.methods.accuracy.step_count import fewest_steps
 
 # Beyond this τ, Kapteyn's inequality stands in for the Bessel functions, at a cost of under 0.1%.
 _LARGEST_SUMMED = 1e5

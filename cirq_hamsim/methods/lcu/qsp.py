@@ -18,9 +18,9 @@ import numpy as np
 
 from cirq_hamsim._values import Value
 from cirq_hamsim.errors import HamsimError, TooLargeError, check_count
-from cirq_hamsim.gates.block_encoding import FlipSign
 from cirq_hamsim.gates.composite import count
 from cirq_hamsim.gates.cost import Cost
+from cirq_hamsim.gates.queries.block_encoding import FlipSign
 from cirq_hamsim.methods.lcu import phases
 from cirq_hamsim.methods.lcu.encoding import BlockEncoding, block_encodings
 from cirq_hamsim.methods.lcu.plan import EncodedPlan

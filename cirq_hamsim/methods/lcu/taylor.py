@@ -17,9 +17,9 @@ import numpy as np
 
 from cirq_hamsim._values import Value
 from cirq_hamsim.errors import HamsimError, check_count
-from cirq_hamsim.gates.block_encoding import FlipSign, multiplexed_ry
 from cirq_hamsim.gates.composite import count
 from cirq_hamsim.gates.cost import Cost
+from cirq_hamsim.gates.queries.block_encoding import FlipSign, multiplexed_ry
 from cirq_hamsim.methods.lcu.encoding import BlockEncoding, block_encodings
 from cirq_hamsim.methods.lcu.plan import EncodedPlan
 from cirq_hamsim.methods.plan import Method, Plan, Task

@@ -14,7 +14,7 @@ import cirq
 import scipy.sparse
 
 from cirq_hamsim.gates.cost import Cost
-from cirq_hamsim.gates.self_inverse import SelfInverse
+from cirq_hamsim.gates.queries.self_inverse import SelfInverse
 
 
 class Term(NamedTuple):

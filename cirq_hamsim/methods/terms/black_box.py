@@ -13,10 +13,15 @@ import scipy.sparse
 
 from cirq_hamsim.gates.composite import gate_cost
 from cirq_hamsim.gates.cost import Cost
-from cirq_hamsim.gates.oracle_call import Clock
-from cirq_hamsim.gates.oracle_terms import Colouring, OracleExponential, OracleSelect, OracleTerm
-from cirq_hamsim.gates.select import Select, as_matrix, window
-from cirq_hamsim.hamiltonians.oracle import SparseOracle
+from cirq_hamsim.gates.oracles.oracle_call import Clock
+from cirq_hamsim.gates.oracles.oracle_terms import (
+    Colouring,
+    OracleExponential,
+    OracleSelect,
+    OracleTerm,
+)
+from cirq_hamsim.gates.queries.select import Select, as_matrix, window
+from cirq_hamsim.hamiltonians.sparse_oracle import SparseOracle
 from cirq_hamsim.methods.terms.base import EqualTerms, Exponentials, Splitting, Term, WeightedTerms
 from cirq_hamsim.methods.terms.offsets import bits_for, check_tolerance
 from cirq_hamsim.methods.terms.oracle_check import check_circuit

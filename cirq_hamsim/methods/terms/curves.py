@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import attrs
 
-from cirq_hamsim.gates.horner import Horner, rotated
-from cirq_hamsim.gates.pieces import Pieces
-from cirq_hamsim.hamiltonians.schedule import Schedule, too_intricate
+from cirq_hamsim.gates.arithmetic.horner import Horner, rotated
+from cirq_hamsim.gates.arithmetic.piecewise import Pieces
+from cirq_hamsim.hamiltonians.schedules.coefficients import Schedule, too_intricate
 
 _MAX_DEGREE = 12
 _MAX_PIECES = 1 << 15

@@ -13,10 +13,10 @@ import cirq
 
 from cirq_hamsim.gates.composite import gate_cost
 from cirq_hamsim.gates.cost import Cost
+from cirq_hamsim.gates.oracles.table_terms import TableExponential, TableTerm
 from cirq_hamsim.gates.pauli_rotation import PauliRotation
-from cirq_hamsim.gates.pauli_select import PauliCodes
-from cirq_hamsim.gates.self_inverse import ControlledPauli, SelfInverse
-from cirq_hamsim.gates.table_terms import TableExponential, TableTerm
+from cirq_hamsim.gates.queries.pauli_select import PauliCodes
+from cirq_hamsim.gates.queries.self_inverse import ControlledPauli, SelfInverse
 from cirq_hamsim.methods.terms.base import Exponentials, Term, WeightedTerms
 from cirq_hamsim.methods.terms.offsets import bits_for, check_tolerance
 from cirq_hamsim.methods.terms.parts import Part, ScaledPart, swaps_of

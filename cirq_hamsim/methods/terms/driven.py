@@ -12,20 +12,20 @@ import numpy as np
 import scipy.sparse
 
 from cirq_hamsim.errors import HamsimError
+from cirq_hamsim.gates.arithmetic.decision_tree import DecisionTree
+from cirq_hamsim.gates.arithmetic.lookup import Lookup
+from cirq_hamsim.gates.arithmetic.piecewise import Pieces
 from cirq_hamsim.gates.composite import gate_cost
 from cirq_hamsim.gates.cost import Cost
-from cirq_hamsim.gates.decision_tree import DecisionTree
-from cirq_hamsim.gates.lookup import Lookup
-from cirq_hamsim.gates.pauli_select import PauliSelect
-from cirq_hamsim.gates.pieces import Pieces
-from cirq_hamsim.gates.select import Select, as_matrix, window
-from cirq_hamsim.gates.table_terms import TableSelect
-from cirq_hamsim.gates.thresholds import CurveThreshold, ProductThreshold
+from cirq_hamsim.gates.oracles.table_terms import TableSelect
+from cirq_hamsim.gates.oracles.thresholds import CurveThreshold, ProductThreshold
+from cirq_hamsim.gates.queries.pauli_select import PauliSelect
+from cirq_hamsim.gates.queries.select import Select, as_matrix, window
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
-from cirq_hamsim.hamiltonians.schedule import Schedule
+from cirq_hamsim.hamiltonians.schedules.coefficients import Schedule
 from cirq_hamsim.hamiltonians.time_dependent import TimeDependent
-from cirq_hamsim.methods.commutators import commutator_sum
+from cirq_hamsim.methods.accuracy.commutators import commutator_sum
 from cirq_hamsim.methods.terms.base import EqualTerms
 from cirq_hamsim.methods.terms.curves import Curve, CurveTable, Piece, Steps, approximate
 from cirq_hamsim.methods.terms.matrix import PartSplitting, ThresholdTerms

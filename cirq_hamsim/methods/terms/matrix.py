@@ -11,13 +11,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 import scipy.sparse
 
+from cirq_hamsim.gates.arithmetic.decision_tree import DecisionTree
+from cirq_hamsim.gates.arithmetic.piecewise import Pieces
 from cirq_hamsim.gates.composite import gate_cost
 from cirq_hamsim.gates.cost import Cost
-from cirq_hamsim.gates.decision_tree import DecisionTree
-from cirq_hamsim.gates.pieces import Pieces
-from cirq_hamsim.gates.select import Select, as_matrix, window
-from cirq_hamsim.gates.table_terms import TableSelect
-from cirq_hamsim.gates.thresholds import TableThreshold
+from cirq_hamsim.gates.oracles.table_terms import TableSelect
+from cirq_hamsim.gates.oracles.thresholds import TableThreshold
+from cirq_hamsim.gates.queries.select import Select, as_matrix, window
 from cirq_hamsim.methods.terms.base import EqualTerms, Exponentials, Splitting
 from cirq_hamsim.methods.terms.digits import DigitExponentials, DigitTerms
 from cirq_hamsim.methods.terms.offsets import FLOAT_BITS, Apportionment, Offsets, periodic_classes

@@ -8,11 +8,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cirq_hamsim.gates.pauli_select import PauliCodes
+from cirq_hamsim.gates.queries.pauli_select import PauliCodes
 from cirq_hamsim.hamiltonians.base import Hamiltonian
-from cirq_hamsim.hamiltonians.oracle import Entry, SparseOracle
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
-from cirq_hamsim.hamiltonians.schedule import Schedule
+from cirq_hamsim.hamiltonians.schedules.coefficients import Schedule
+from cirq_hamsim.hamiltonians.sparse_oracle import Entry, SparseOracle
 from cirq_hamsim.hamiltonians.time_dependent import TimeDependent
 from cirq_hamsim.methods.terms.paulis import pauli_codes
 

@@ -9,11 +9,11 @@ import random
 import cirq
 
 from cirq_hamsim.errors import HamsimError, TooLargeError
-from cirq_hamsim.gates.arithmetic import cut
-from cirq_hamsim.gates.basis_simulation import follow
-from cirq_hamsim.gates.oracle_call import Clock, OracleCall
-from cirq_hamsim.gates.ripple import set_bits
-from cirq_hamsim.hamiltonians.oracle import SparseOracle
+from cirq_hamsim.gates.arithmetic.basis_simulation import follow
+from cirq_hamsim.gates.arithmetic.integers import cut
+from cirq_hamsim.gates.arithmetic.ripple import set_bits
+from cirq_hamsim.gates.oracles.oracle_call import Clock, OracleCall
+from cirq_hamsim.hamiltonians.sparse_oracle import SparseOracle
 
 # Inputs are tried until about this many of the circuit's operations have run.
 _OPERATIONS = 3000

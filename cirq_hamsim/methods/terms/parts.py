@@ -12,11 +12,11 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from cirq_hamsim.gates.decision_tree import DecisionTree
-from cirq_hamsim.gates.pauli_select import PauliCodes
-from cirq_hamsim.gates.select import Action
-from cirq_hamsim.gates.table_terms import Swaps
-from cirq_hamsim.hamiltonians.schedule import Schedule
+from cirq_hamsim.gates.arithmetic.decision_tree import DecisionTree
+from cirq_hamsim.gates.oracles.table_terms import Swaps
+from cirq_hamsim.gates.queries.pauli_select import PauliCodes
+from cirq_hamsim.gates.queries.select import Action
+from cirq_hamsim.hamiltonians.schedules.coefficients import Schedule
 
 # The most pairs of parts times basis states for which commutators are worked out.
 _MAX_COMMUTATOR_WORK = 1 << 23

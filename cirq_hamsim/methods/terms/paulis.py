@@ -11,15 +11,15 @@ import cirq
 import numpy as np
 import scipy.sparse
 
+from cirq_hamsim.gates.arithmetic.piecewise import Pieces
 from cirq_hamsim.gates.cost import Cost
 from cirq_hamsim.gates.pauli_rotation import PauliRotation
-from cirq_hamsim.gates.pauli_select import PauliCodes, PauliSelect
-from cirq_hamsim.gates.pieces import Pieces
-from cirq_hamsim.gates.select import as_matrix
-from cirq_hamsim.gates.self_inverse import ControlledPauli
+from cirq_hamsim.gates.queries.pauli_select import PauliCodes, PauliSelect
+from cirq_hamsim.gates.queries.select import as_matrix
+from cirq_hamsim.gates.queries.self_inverse import ControlledPauli
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
-from cirq_hamsim.methods.commutators import commutator_sum
+from cirq_hamsim.methods.accuracy.commutators import commutator_sum
 from cirq_hamsim.methods.terms.base import (
     EqualTerms,
     Exponentials,

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hamiltonians.base import Hamiltonian
-from cirq_hamsim.hamiltonians.oracle import SparseOracle
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.hamiltonians.sparse_matrix import MatrixHamiltonian
+from cirq_hamsim.hamiltonians.sparse_oracle import SparseOracle
 from cirq_hamsim.hamiltonians.time_dependent import TimeDependent
 from cirq_hamsim.methods.terms.base import Splitting
 from cirq_hamsim.methods.terms.black_box import OracleSplitting

@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
-from cirq_hamsim.methods import commutators
-from cirq_hamsim.methods.steps import fewest_steps
+from cirq_hamsim.methods.accuracy import commutators
+from cirq_hamsim.methods.accuracy.step_count import fewest_steps
 from cirq_hamsim.methods.trotter.expansion import error_series
 from cirq_hamsim.methods.trotter.formulas import Formula, suzuki
 
@@ -69,7 +69,7 @@ class PauliBounds:
         """Whether one sweep is exact."""
         return not self._paulis.x.any() or self._commutator_sum == 0
 
-    def any_order(self, formula: Formula) -> StepBound:
+    def any_sequence(self, formula: Formula) -> StepBound:
         """A bound that holds however the terms are ordered."""
         if self.commuting:
             constant = 0.0
@@ -83,14 +83,14 @@ class PauliBounds:
             constant = stage_weight(formula) * self._nested[formula.order]
         return StepBound(self._scale, ([0.0] * (formula.order + 1) + [constant],))
 
-    def listed_order(
+    def listed_sequence(
         self, formula: Formula, *, max_work: float, error: float | None = None
     ) -> StepBound:
-        """A bound for the terms in the order given. It is never above `any_order`.
+        """A bound for the terms in the order given. It is never above `any_sequence`.
 
         Given the `error` that is wanted, it stops refining once that saves few steps.
         """
-        bound, steps = self.any_order(formula), math.inf
+        bound, steps = self.any_sequence(formula), math.inf
         if self.commuting:
             return bound
         for norms in error_series(self._paulis, self._weights, formula, max_work=max_work):

@@ -16,9 +16,9 @@ import attrs
 import numpy as np
 
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
-from cirq_hamsim.hamiltonians.schedule import Schedule
+from cirq_hamsim.hamiltonians.schedules.coefficients import Schedule
 from cirq_hamsim.hamiltonians.time_dependent import TimeDependent
-from cirq_hamsim.methods import commutators
+from cirq_hamsim.methods.accuracy import commutators
 from cirq_hamsim.methods.plan import Task
 from cirq_hamsim.methods.tasks import pauli_form
 from cirq_hamsim.methods.trotter.bounds import PauliBounds, complete_sum, stage_weight
@@ -115,7 +115,7 @@ class DrivenTerms:
     def bound(self, timing: Timing) -> Callable[[int], float] | None:
         """The error by the number of steps, for any order of the terms. None if none is known."""
         if timing.frozen:
-            static = self.static_bounds.any_order(timing.formula)
+            static = self.static_bounds.any_sequence(timing.formula)
             drift = float(self._sizes(1).sum()) * self.time**2 / 4
             return lambda steps: static(steps) + drift / steps
         constant = stage_weight(timing.formula) * self._nested_sum(timing.formula.order)

@@ -11,12 +11,12 @@ import attrs
 import cirq
 import numpy as np
 
+from cirq_hamsim.dynamics.rotations import Masks, rotate, sweep_rows
 from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.gates.cost import Cost
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
+from cirq_hamsim.methods.accuracy.step_count import fewest_steps
 from cirq_hamsim.methods.plan import Plan, Task, check_size
-from cirq_hamsim.methods.rotations import Masks, rotate, sweep_rows
-from cirq_hamsim.methods.steps import fewest_steps
 from cirq_hamsim.methods.tasks import check_fixed, permutation, phase_operations
 from cirq_hamsim.methods.trotter.driven import DrivenTerms, Timing
 from cirq_hamsim.methods.trotter.formulas import OPTIMIZED, Formula, suzuki

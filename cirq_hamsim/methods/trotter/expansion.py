@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from cirq_hamsim._jit import inline_kernel, kernel
+from cirq_hamsim.dynamics.rotations import sweep_rows
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
-from cirq_hamsim.methods.rotations import sweep_rows
 from cirq_hamsim.methods.trotter.formulas import Formula
 
 _MAX_BYTES = 1 << 27

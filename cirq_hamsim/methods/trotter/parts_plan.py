@@ -13,8 +13,8 @@ import cirq
 
 from cirq_hamsim.gates.composite import gate_cost
 from cirq_hamsim.gates.cost import Cost
+from cirq_hamsim.methods.accuracy.step_count import fewest_steps
 from cirq_hamsim.methods.plan import Plan, Task, check_size, fresh_ancillas
-from cirq_hamsim.methods.steps import fewest_steps
 from cirq_hamsim.methods.tasks import check_fixed, phase_operations
 from cirq_hamsim.methods.terms.base import Exponentials, Splitting
 from cirq_hamsim.methods.trotter.bounds import StepBound, stage_weight

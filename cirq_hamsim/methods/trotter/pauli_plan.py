@@ -28,7 +28,7 @@ class PauliTrotterPlan(Plan):
         candidates: The formulas to choose from again for another order of the terms. There are
             none if the user fixed the steps.
         reorder: Whether the user lets the terms move.
-        any_order: Whether the bound holds for every order, so that the gate may say so.
+        any_sequence: Whether the bound holds for every order, so that the gate may say so.
         known: The bound. For fixed steps it is None, and found on first use.
     """
 
@@ -41,7 +41,7 @@ class PauliTrotterPlan(Plan):
     candidates: tuple[Formula, ...] = ()
     verify: bool | None
     reorder: bool
-    any_order: bool
+    any_sequence: bool
     known: Certificate | None = None
 
     @classmethod
@@ -82,18 +82,18 @@ class PauliTrotterPlan(Plan):
             steps=steps,
             verify=verify,
             reorder=reorder,
-            any_order=reorder and not verifiable,
+            any_sequence=reorder and not verifiable,
         )
         if task.error is not None:
-            if plan.any_order and plan.error_bound > task.error:
-                plan = attrs.evolve(plan, any_order=False)
+            if plan.any_sequence and plan.error_bound > task.error:
+                plan = attrs.evolve(plan, any_sequence=False)
             check_fixed(task, plan.error_bound, f"steps={steps}")
         return plan
 
     @functools.cached_property
     def _certificate(self) -> Certificate:
         return self.known or _search(self.task, self.terms, self.verify).certify(
-            self.formula, self.steps, self.kept, any_order=self.any_order
+            self.formula, self.steps, self.kept, any_sequence=self.any_sequence
         )
 
     @property
@@ -106,7 +106,7 @@ class PauliTrotterPlan(Plan):
             return None
         if self.task.error is not None:
             return self.task.error
-        return attrs.evolve(self, any_order=True).error_bound
+        return attrs.evolve(self, any_sequence=True).error_bound
 
     @property
     def guarantee(self) -> str:
@@ -132,7 +132,7 @@ class PauliTrotterPlan(Plan):
             np.outer(self.formula.weights, angles),
             mirrored=self.formula.mirrored,
             repetitions=self.steps,
-            reorder=self.reorder and self.any_order,
+            reorder=self.reorder and self.any_sequence,
         )
 
     def cost(self) -> Cost:
@@ -144,7 +144,7 @@ class PauliTrotterPlan(Plan):
         return [Section(cirq.FrozenCircuit(sweeps, phase))]
 
     def free_order(self) -> FreeOrder | None:
-        if not self.reorder or self.any_order or not self._gate:
+        if not self.reorder or self.any_sequence or not self._gate:
             return None
         return FreeOrder(self._gate.paulis, self.formula.mirrored)
 
@@ -181,5 +181,5 @@ def _fields(choice: Choice) -> dict[str, Any]:
         "steps": choice.steps,
         "kept": choice.rows,
         "known": choice.certificate,
-        "any_order": choice.certificate.any_order,
+        "any_sequence": choice.certificate.any_sequence,
     }

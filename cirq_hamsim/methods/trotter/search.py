@@ -11,7 +11,7 @@ import numpy as np
 
 from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
-from cirq_hamsim.methods.steps import fewest_steps
+from cirq_hamsim.methods.accuracy.step_count import fewest_steps
 from cirq_hamsim.methods.trotter.bounds import PauliBounds, StepBound
 from cirq_hamsim.methods.trotter.formulas import Formula, suzuki
 from cirq_hamsim.methods.trotter.verification import Verifier
@@ -31,7 +31,7 @@ class Certificate(NamedTuple):
 
     budget: Mapping[str, float]
     guarantee: str
-    any_order: bool
+    any_sequence: bool
 
 
 class Choice(NamedTuple):
@@ -73,21 +73,21 @@ class Search:
         return PauliBounds(self._paulis[rows], self._angles[rows])
 
     def certify(
-        self, formula: Formula, steps: int, rows: np.ndarray, *, any_order: bool
+        self, formula: Formula, steps: int, rows: np.ndarray, *, any_sequence: bool
     ) -> Certificate:
         """The best bound on given steps, for this order of the terms or for any."""
         bounds = self.bounds(rows)
-        general = bounds.any_order(formula)(steps)
-        if any_order or not general:
-            return self._proven(general, rows, any_order=True)
+        general = bounds.any_sequence(formula)(steps)
+        if any_sequence or not general:
+            return self._proven(general, rows, any_sequence=True)
         if self.verifier:
             allowance = self.verifier.allowance(formula, steps)
             if allowance < min(general, 1):
                 error = self.verifier.error(formula, steps, rows)
                 if error + allowance < general + self._dropped_weight(rows) and error > allowance:
                     return _verified(error, allowance)
-        specific = bounds.listed_order(formula, max_work=_SERIES_WORK)(steps)
-        return self._proven(specific, rows, any_order=specific >= general)
+        specific = bounds.listed_sequence(formula, max_work=_SERIES_WORK)(steps)
+        return self._proven(specific, rows, any_sequence=specific >= general)
 
     def choose(self, formulas: Sequence[Formula], error: float) -> Choice:
         """The cheapest way that was found to meet `error`, with the terms in their listed order."""
@@ -105,14 +105,14 @@ class Search:
         """As `choose`, for exactly the terms `rows` in that order."""
         bounds, room = self.bounds(rows), error - self._dropped_weight(rows)
         if bounds.commuting and room >= 0:
-            return Choice(suzuki(1), 1, rows, self._proven(0.0, rows, any_order=True))
+            return Choice(suzuki(1), 1, rows, self._proven(0.0, rows, any_sequence=True))
 
         def proven(formula: Formula, bound: StepBound) -> Choice:
             steps = fewest_steps(bound, room * (1 - 1e-12))
-            certificate = self._proven(bound(steps), rows, any_order=len(bound.polynomials) == 1)
+            certificate = self._proven(bound(steps), rows, any_sequence=len(bound.polynomials) == 1)
             return Choice(formula, steps, rows, certificate)
 
-        general = [proven(each, bounds.any_order(each)) for each in formulas if room > 0]
+        general = [proven(each, bounds.any_sequence(each)) for each in formulas if room > 0]
         best = min(general, key=_price, default=None)
         if verified := self._verified_choice(formulas, error, rows, bounds, best):
             return verified
@@ -124,7 +124,7 @@ class Search:
             if outclassed or sweep_price(formula, 1) >= _price(best):
                 continue
             work = _SERIES_WORK / min(2, len(formulas))
-            bound = bounds.listed_order(formula, max_work=work, error=room)
+            bound = bounds.listed_sequence(formula, max_work=work, error=room)
             if len(bound.polynomials) == 1:
                 break  # the series was too long, and a longer formula's would be too
             best = min(best, proven(formula, bound), key=_price)
@@ -142,7 +142,7 @@ class Search:
             return None
 
         def likely_steps(formula: Formula) -> int:
-            return fewest_steps(bounds.any_order(formula), error) // (2 * formula.order)
+            return fewest_steps(bounds.any_sequence(formula), error) // (2 * formula.order)
 
         best, price = None, _price(to_beat) if to_beat else 2.0**40
         if sweep_price(formulas[0], likely_steps(formulas[0])) > _MANY_SWEEPS**2:
@@ -201,7 +201,9 @@ class Search:
                 break
             rows = self._kept(count)
             if not verifier:
-                certificate = self.certify(formula, steps, rows, any_order=certificate.any_order)
+                certificate = self.certify(
+                    formula, steps, rows, any_sequence=certificate.any_sequence
+                )
             elif self._dropping_error(count) <= _MAX_DROPPED_SHARE * error:
                 measured = verifier.error(formula, steps, rows, give_up=error)
                 certificate = _verified(measured, verifier.allowance(formula, steps))
@@ -247,12 +249,12 @@ class Search:
         weight = self._dropped_weight(rows)
         return min(weight, self.verifier.dropping_error(rows)) if self.verifier else weight
 
-    def _proven(self, bound: float, rows: np.ndarray, *, any_order: bool) -> Certificate:
+    def _proven(self, bound: float, rows: np.ndarray, *, any_sequence: bool) -> Certificate:
         # No two unitaries are further apart than 2.
         budget = {"product formula": min(bound, 2.0)}
         if dropped := self._dropped_weight(rows):
             budget["dropped terms"] = dropped
-        return Certificate(budget, "proven", any_order)
+        return Certificate(budget, "proven", any_sequence)
 
 
 def _verified(error: float, allowance: float) -> Certificate:

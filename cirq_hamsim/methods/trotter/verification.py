@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
+from cirq_hamsim.dynamics.rotations import Masks, rotate, sweep_rows
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
-from cirq_hamsim.methods.rotations import Masks, rotate, sweep_rows
 from cirq_hamsim.methods.trotter.formulas import Formula
 
 # Limits on one trial, as powers of two: (multiply-adds in a product of the matrices, entries

@@ -3,7 +3,7 @@
 import cirq
 import numpy as np
 
-from cirq_hamsim.gates.fault_search import FaultRemoval, FaultTest
+from cirq_hamsim.gates.compression.fault_search import FaultRemoval, FaultTest
 from cirq_hamsim.methods.bcs.recycled import Recycled
 from cirq_hamsim.methods.bcs.undo import Walk
 from tests.support import apply

@@ -127,7 +127,7 @@ def test_large_systems_need_no_dense_step(monkeypatch):
     ids=["recycled", "unary", "compressed", "matrix"],
 )
 def test_cirq_runs_the_compiled_protocol_as_the_fast_engine_does(h, time, method):
-    plan = hs.evolve(h, time, method=in_listed_order(method))
+    plan = hs.evolve(h, time, method=in_listed_sequence(method))
     with warnings.catch_warnings(action="ignore"):
         compiled = hs.compile(plan, "sycamore53", "cz")
     measured, on_cirq = measured_error(compiled, shots=5, engine="cirq")
@@ -138,7 +138,7 @@ def test_cirq_runs_the_compiled_protocol_as_the_fast_engine_does(h, time, method
     assert trace_distance(on_cirq.density_matrix, fast.density_matrix) < 1e-9
 
 
-def in_listed_order(method):
+def in_listed_sequence(method):
     return hs.BCS(method.encoding, steps=method.steps, max_weight=method.max_weight, reorder=False)
 
 

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from cirq_hamsim.gates.basis_simulation import follow
+from cirq_hamsim.gates.arithmetic.basis_simulation import follow
+from cirq_hamsim.gates.arithmetic.ripple import set_bits
+from cirq_hamsim.gates.arithmetic.toffoli import CHEAP_TOFFOLI, TOFFOLI
 from cirq_hamsim.gates.composite import gate_cost
 from cirq_hamsim.gates.cost import Cost
-from cirq_hamsim.gates.ripple import set_bits
-from cirq_hamsim.gates.toffoli import CHEAP_TOFFOLI, TOFFOLI
 from tests.support import apply, lower
 
 X = cirq.unitary(cirq.X)

@@ -4,7 +4,7 @@ import pytest
 import sympy
 
 import cirq_hamsim as hs
-from cirq_hamsim.gates.oracle_call import OracleCall
+from cirq_hamsim.gates.oracles.oracle_call import OracleCall
 from cirq_hamsim.methods.terms.split import split
 from tests.methods.terms import checks
 from tests.support import lower

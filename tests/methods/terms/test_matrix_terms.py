@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse
 
 import cirq_hamsim as hs
-from cirq_hamsim.gates.self_inverse import ControlledPauli
+from cirq_hamsim.gates.queries.self_inverse import ControlledPauli
 from cirq_hamsim.methods.terms.parts import matrix_parts
 from cirq_hamsim.methods.terms.split import split
 from tests.methods.terms import checks

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cirq_hamsim as hs
-from cirq_hamsim.gates.self_inverse import ControlledPauli
+from cirq_hamsim.gates.queries.self_inverse import ControlledPauli
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.methods.terms.offsets import Apportionment

@@ -9,9 +9,9 @@ import scipy.linalg
 import sympy
 
 import cirq_hamsim as hs
-from cirq_hamsim.gates.lookup import TableOracle
-from cirq_hamsim.gates.oracle_call import OracleCall
-from cirq_hamsim.gates.self_inverse import SelfInverse
+from cirq_hamsim.gates.arithmetic.lookup import TableOracle
+from cirq_hamsim.gates.oracles.oracle_call import OracleCall
+from cirq_hamsim.gates.queries.self_inverse import SelfInverse
 from tests.methods.terms.test_matrix_terms import random_sparse
 from tests.support import lower, trace_distance
 

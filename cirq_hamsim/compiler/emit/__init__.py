@@ -1,0 +1,1 @@
+"""Stage 7: from native tapes to Cirq objects."""

@@ -1,0 +1,1 @@
+"""Stage 6: from two-qubit blocks to the native gate."""

@@ -1,1 +1,0 @@
-"""Synthesis of Pauli rotations and queries directly on a device's graph. See docs/synthesis.md."""

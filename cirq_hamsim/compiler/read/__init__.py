@@ -1,0 +1,1 @@
+"""Stage 1: from Cirq operations to statements and tapes."""

@@ -1,0 +1,1 @@
+"""Stage 5: SWAPs that bring ordinary gates onto couplers."""

@@ -1,0 +1,1 @@
+"""Stage 2: merges gates, and cancels those that commute towards each other."""

@@ -1,0 +1,1 @@
+"""The strategy that brings small groups of qubits together by swaps."""

@@ -1,0 +1,1 @@
+"""The strategy that runs all terms in one Clifford frame."""

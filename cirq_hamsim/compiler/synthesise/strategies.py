@@ -1,0 +1,212 @@
+"""The ways to make a network, and the choice among them within a budget of counted work."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from cirq_hamsim.compiler.place.embedding import embed
+from cirq_hamsim.compiler.synthesise.clusters import gathering, grouping
+from cirq_hamsim.compiler.synthesise.frames.staged_search import FrameSearch
+from cirq_hamsim.compiler.synthesise.frames.valuation import CLUSTER, Valuation, valuations_for
+from cirq_hamsim.compiler.synthesise.network import (
+    COMMUTING,
+    FREE,
+    HOME,
+    Network,
+    local_actions,
+    renamed,
+    swap_actions,
+)
+from cirq_hamsim.compiler.synthesise.patch import MAX_SITES, Patch, patch_on
+from cirq_hamsim.compiler.synthesise.problem import Candidate, Place, Problem
+
+_LARGEST_CLUSTER = 10
+_MOST_TERMS = 1 << 15  # Every move is applied to every term left, so longer lists are cut up.
+_TRIAL_SHARE = 0.35  # The part of a budget that goes into comparing options.
+
+_PULLS = (
+    gathering.Pull(decay=0.4, slope=0.15, jump=0.3, gate=0.5),
+    gathering.Pull(decay=0.7, slope=0.05, jump=1.5, gate=0.5),
+)
+
+# An option spends about the work that it is given. In a trial it may stop short with an estimate.
+Option = Callable[[float, bool], Candidate]
+
+
+def best_network(problem: Problem) -> Network | None:
+    """The shortest network found, or None if no strategy applies."""
+    if (
+        problem.freedom == COMMUTING
+        and ((problem.codes == 0) | (problem.codes == problem.codes.max(axis=0))).all()
+    ):
+        problem = attrs.evolve(problem, freedom=FREE)
+    if (network := directly(problem)) is not None:
+        return network
+    if len(problem.codes) > _MOST_TERMS:
+        return _in_parts(problem)
+    options = _options(problem)
+    if len(options) < 2:
+        return options[0](problem.budget, False).network if options else None
+    trials = [option(_TRIAL_SHARE * problem.budget / len(options), True) for option in options]
+    winner = min(range(len(trials)), key=lambda index: trials[index].gates)
+    if problem.target.effort or trials[winner].network is None:
+        trials.append(options[winner]((1 - _TRIAL_SHARE) * problem.budget, False))
+    return min((each for each in trials if each.network), key=lambda each: each.gates).network
+
+
+def _in_parts(problem: Problem) -> Network | None:
+    """Joins the networks of consecutive parts of the terms, each but the last ending HOME."""
+    parts = np.array_split(np.arange(len(problem.codes)), -(-len(problem.codes) // _MOST_TERMS))
+    layout, found = problem.place(0).layout, []
+    # The parts must not stray from the qubits that the whole was placed on.
+    coupling = problem.target.coupling
+    target = attrs.evolve(
+        problem.target,
+        coupling=coupling if problem.layout is not None else coupling.restricted(layout),
+    )
+    for terms in parts:
+        ending = problem.ending if terms is parts[-1] else HOME
+        part = attrs.evolve(
+            problem, codes=problem.codes[terms], target=target, layout=layout, ending=ending
+        )
+        if (network := best_network(part)) is None:
+            return None
+        found.append(attrs.evolve(network, actions=renamed(network.actions, terms=terms)))
+    return attrs.evolve(found[-1], actions=np.concatenate([each.actions for each in found]))
+
+
+def _options(problem: Problem) -> list[Option]:
+    place, terms = functools.cache(problem.place), len(problem.codes)
+    fits = len(place(0).region) <= MAX_SITES
+    options: list[Option] = []
+    if problem.freedom == FREE and not problem.queried:
+        for groups in _groupings(
+            problem, _LARGEST_CLUSTER if fits else MAX_SITES, sparse_only=fits
+        ):
+            options.append(functools.partial(by_clusters, problem, place, groups))
+    if fits:
+        variants = (1, 4 if terms <= 200 else 1, 8 if terms <= 400 else 3)[problem.target.effort]
+        suited = valuations_for(
+            problem.codes, ordered=problem.freedom != FREE, queried=problem.queried
+        )
+        for variant, valuation in zip(range(variants), itertools.cycle(suited), strict=False):
+            options.append(functools.partial(in_frame, problem, place(variant), valuation))
+    return options
+
+
+def _groupings(problem: Problem, largest: int, *, sparse_only: bool) -> list[grouping.Clusters]:
+    """The ways to cluster the terms that are worth a trial."""
+    if problem.supports.sum(axis=1).max() > largest:
+        return []
+    found: list[grouping.Clusters] = []
+    for grow_to in (0, 8):
+        groups = grouping.cluster(problem.codes, grow_to=grow_to)
+        sizes = np.array([len(qubits) for qubits in groups.qubits])
+        # Each cluster pays to make and undo its own frame, so many large ones cannot win.
+        if sparse_only and (len(sizes) < 2 or ((sizes - 2) ** 2).sum() > len(problem.codes)):
+            continue
+        if not found or groups.qubits != found[0].qubits:
+            found.append(groups)
+    return found
+
+
+def directly(problem: Problem) -> Network | None:
+    """Runs two-local terms where they stand, if every pair is coupled or can be placed so."""
+    if problem.queried or problem.supports.sum(axis=1).max() > 2:
+        return None
+    coupling, layout, linked = problem.target.coupling, problem.layout, problem.affinities > 0
+    if layout is None:
+        layout = embed(linked, coupling, problem.rng(), tries=(8, 24, 200)[problem.target.effort])
+    if layout is None or (coupling.distances[np.ix_(layout, layout)][linked] > 1).any():
+        return None
+    order = np.arange(len(problem.codes))
+    if problem.freedom == FREE:
+        order = grouping.layered_order(grouping.cluster(problem.codes))
+    return Network(local_actions(problem.codes, order, layout), layout, np.arange(coupling.size))
+
+
+def in_frame(
+    problem: Problem, place: Place, valuation: Valuation, work: float, trial: bool
+) -> Candidate:
+    """Synthesises the whole sweep in one running Clifford frame."""
+    search = FrameSearch(
+        place.codes,
+        place.patch,
+        valuation,
+        gate=problem.target.gate,
+        freedom=problem.freedom,
+        ending=problem.ending,
+        ancilla=int(place.sites[-1]) if problem.queried else -1,
+    )
+    # A trial may overrun a little, since a finished network is worth more than an estimate.
+    limit = 1.5 * work + 3e3 * len(problem.codes) + 5e5 if trial else 1 << 60
+    if not search.run(work, limit=limit):
+        return Candidate(search.projected_gates(), None)
+    return problem.candidate(place, *search.tableau.finish())
+
+
+def by_clusters(
+    problem: Problem,
+    places: Callable[[int], Place],
+    groups: grouping.Clusters,
+    work: float,
+    trial: bool = False,
+) -> Candidate:
+    """Routes clusters together by swaps, and synthesises each in a frame of its own."""
+    coupling, gate = problem.target.coupling, problem.target.gate
+    framed = sum(len(t) for q, t in zip(groups.qubits, groups.terms, strict=True) if len(q) > 2)
+    route, place, work = _best_route(problem, places, groups, work, framed)
+    known: dict[tuple[Patch, bytes], np.ndarray] = {}
+
+    def run_cluster(letters: np.ndarray, sites: np.ndarray) -> np.ndarray:
+        patch = patch_on(coupling, place.region[sites])
+        if (key := (patch, letters.tobytes())) not in known:
+            search = FrameSearch(letters, patch, CLUSTER, gate=gate, freedom=FREE, ending=HOME)
+            search.run(work * len(letters) / framed)
+            known[key] = search.tableau.finish()[0]
+        return known[key]
+
+    on_sites = [tuple(sorted(place.sites[list(qubits)].tolist())) for qubits in groups.qubits]
+    found, ends = grouping.assemble(
+        place.codes, groups._replace(qubits=on_sites), route, run_cluster
+    )
+    if problem.ending == HOME:
+        found = np.concatenate([found, swap_actions(place.patch.swaps_home(ends))])
+        ends = np.sort(ends)
+    return problem.candidate(place, found, ends)
+
+
+def _best_route(
+    problem: Problem,
+    places: Callable[[int], Place],
+    groups: grouping.Clusters,
+    work: float,
+    framed: int,
+) -> tuple[gathering.Route, Place, float]:
+    """Routes narrowly from several placements, and then widely from the best.
+
+    The work is shared with the `framed` terms in proportion to gates, and their part is returned.
+    """
+    absorbed = grouping.absorption_prices(problem.codes, groups, problem.target.gate)
+
+    def routed(variant: int, width: int = 2) -> tuple[gathering.Route, int]:
+        place, pull = places(variant), _PULLS[variant // 2 % len(_PULLS)]
+        on_sites = [place.sites[list(qubits)].tolist() for qubits in groups.qubits]
+        return gathering.route(on_sites, absorbed, place.patch, pull, width=width), variant
+
+    routes = [routed(0)]
+    if (first := routes[0][0]).gates:
+        share = work * first.gates / (first.gates + framed)
+        work -= share
+        placing = 600 * len(problem.affinities) ** 2 + 2e5
+        others = min(int(0.4 * share / (first.work + placing)), 12)
+        routes += [routed(variant) for variant in range(1, 1 + others)]
+        if (width := min(int(0.6 * share / (first.work / 2)), 1000)) > 3:
+            routes.append(routed(min(routes, key=lambda each: each[0].gates)[1], width))
+    route, variant = min(routes, key=lambda each: each[0].gates)
+    return route, places(variant), work

@@ -1,0 +1,1 @@
+"""States and observables, and their evolution on a classical computer."""

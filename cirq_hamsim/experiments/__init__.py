@@ -1,0 +1,1 @@
+"""Runs on hardware, or on any other `cirq.Sampler`."""

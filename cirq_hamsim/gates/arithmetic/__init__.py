@@ -1,0 +1,1 @@
+"""Reversible arithmetic and table lookups, from Toffolis up."""

@@ -1,0 +1,1 @@
+"""A segment's compressed controls: their preparation, queries and fault search."""

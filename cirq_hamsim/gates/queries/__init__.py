@@ -1,0 +1,1 @@
+"""Self-inverse terms, the fractional query, and the gates that select a term."""

@@ -1,0 +1,1 @@
+"""Fermion operators and molecules' integrals, and their mappings to qubits."""

@@ -1,0 +1,1 @@
+"""Operators in JSON, and in the lists and dicts of Python."""

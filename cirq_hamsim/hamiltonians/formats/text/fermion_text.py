@@ -1,0 +1,63 @@
+"""Fermion operators as OpenFermion prints them, such as 0.5 [0^ 1] + 0.5 [1^ 0]."""
+
+from __future__ import annotations
+
+import cmath
+import re
+from collections.abc import Iterator
+
+from cirq_hamsim._text.lines import on_line, shown
+from cirq_hamsim._text.numerals import FLAGS, NUMBER, Numerals, whole_number
+from cirq_hamsim.errors import HamsimError, TooLargeError
+from cirq_hamsim.hamiltonians.base import Hamiltonian
+from cirq_hamsim.hamiltonians.fermions.mappings import Ladders, group_products, to_qubits
+from cirq_hamsim.hamiltonians.formats.reading import Reading
+from cirq_hamsim.hamiltonians.formats.sink import check_length
+
+_CREATION = re.compile(r"\[[\d\s]*+(?<=\d)\^[\d\s^]*+\]", FLAGS)
+_TERM = re.compile(
+    rf"(?:([+-])\s*+)??([+-]?{NUMBER})?\s*+\*?\s*+\[([\d\s^]*+)\][ \t]*+(\+)?\s*+", FLAGS
+)
+_LADDER = re.compile(r"(\d++)(\^?)|\^", FLAGS)
+_LONGEST_TERM = 1000
+
+
+def has_ladder_operators(text: str) -> bool:
+    """Whether the start of `text` has a creation operator."""
+    return _CREATION.search(text, 0, 1 << 16) is not None
+
+
+def read_fermion_text(text: str, start: int, reading: Reading) -> Hamiltonian:
+    """Reads `text`, which has no comments, from `start`."""
+    check_length(text)
+    numerals = Numerals(reading.decimal)
+    products = group_products(_terms(text, start, numerals))
+    numerals.finish(text)
+    if not products:
+        raise HamsimError("No terms were found. A term looks like 0.5 [0^ 1].")
+    return to_qubits(products, reading.mapping, reading.notes)
+
+
+def _terms(text: str, position: int, numerals: Numerals) -> Iterator[tuple[Ladders, complex]]:
+    joined = True
+    while position < len(text):
+        match = _TERM.match(text, position)
+        try:
+            if match is None or not (joined or match[1] or match[2]):
+                found = text[position : position + 60].partition("\n")[0]
+                raise HamsimError(f"Expected a term such as 0.5 [0^ 1], but found {shown(found)}.")
+            if match[4] and match.end() == len(text):
+                raise HamsimError("The text ends after a +. Was it cut short?")
+            value = numerals.number(match[2]) if match[2] else 1.0
+            if not cmath.isfinite(value):
+                raise HamsimError(f"The coefficient {match[2]} is not a finite number.")
+            if len(match[3]) > _LONGEST_TERM:
+                raise TooLargeError(f"A term is beyond the limit of {_LONGEST_TERM} characters.")
+            ladders = tuple(
+                (whole_number(mode, "A mode"), len(dagger))
+                for mode, dagger in _LADDER.findall(match[3])
+            )
+        except HamsimError as error:
+            raise on_line(error, text, position) from None
+        yield ladders, -value if match[1] == "-" else value
+        position, joined = match.end(), bool(match[4])

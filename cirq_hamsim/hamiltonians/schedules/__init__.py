@@ -1,0 +1,1 @@
+"""Coefficients that depend on time, their proven bounds, and sums over them."""

@@ -1,0 +1,1 @@
+"""Chunks of shots, the executors that run them, and checkpoints."""

@@ -1,0 +1,1 @@
+"""What holds the quantum state while a shot runs."""

@@ -1,0 +1,142 @@
+"""Rough estimates of a shot's memory and time, to refuse absurd runs and to size chunks."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import warnings
+from pathlib import Path
+
+import cirq
+
+from cirq_hamsim.errors import TooLargeError
+from cirq_hamsim.methods.plan import Plan
+from cirq_hamsim.simulation.runnable import Runnable
+
+MAX_SHOT_SECONDS = 86_400
+MAX_LOCAL_SECONDS = 30 * 86_400
+_NOTED_SECONDS = 600
+_CHUNK_SECONDS = 0.25
+_CHUNK_AMPLITUDES = 1 << 16
+# The state, a buffer, and copies made while the result is summed.
+_COPIES = 6
+
+
+class LongRunWarning(UserWarning):
+    """A simulation is about to take long. The message says what would be quicker."""
+
+
+def cores() -> int:
+    """The processors that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def memory() -> int:
+    """The bytes that this process may use: the machine's, a container's or a limit of its own."""
+    try:
+        import resource
+    except ImportError:  # on Windows
+        return 16 << 30
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    with contextlib.suppress(OSError, ValueError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def shot_bytes(qubits: int, engine: str) -> int:
+    """The memory that one shot in progress takes."""
+    return 16 * _COPIES << (2 * qubits if engine == "density_matrix" else qubits)
+
+
+def check_memory(runnable: Runnable, engine: str, *, emulated: bool) -> None:
+    """Refuses a state that would not fit."""
+    qubits = len(runnable.system if emulated else runnable.qubits)
+    needed = shot_bytes(qubits, engine)
+    if needed <= memory():
+        return
+    if engine == "density_matrix":
+        way_out = 'Use engine="fast", which holds a state vector only.'
+    elif qubits > len(runnable.system) and shot_bytes(len(runnable.system), "fast") <= memory():
+        way_out = (
+            f"The system itself has {len(runnable.system)}: simulate the plan, not compiled and "
+            'without noise, with engine="fast".'
+        )
+    else:
+        way_out = "Simulate a smaller system, or count the plan with resources()."
+    size = f"{needed / 2**30:,.0f} GiB" if needed < 1 << 60 else f"2^{needed.bit_length()} bytes"
+    raise TooLargeError(
+        f"Simulating {qubits} qubits would take about {size}, and this machine has "
+        f"{memory() / 2**30:,.0f} GiB. {way_out}"
+    )
+
+
+def shot_seconds(runnable: Runnable, engine: str, *, noisy: bool, emulated: bool) -> float:
+    """The time of one shot, to within a factor of about ten. It is the same on every machine."""
+    plan = runnable.plan
+    if emulated:
+        attempts = plan.parameters.get("expected_attempts", 10) if isinstance(plan, Plan) else 10
+        driven = isinstance(plan, Plan) and plan.hamiltonian.is_time_dependent
+        return attempts * (3e-4 + 1e-6 * 2 ** len(runnable.system)) * (20 if driven else 1)
+    measurements = 0.0
+    if isinstance(plan, Plan):
+        cost = plan.cost()
+        measurements = cost.queries if plan.adaptive else 0.0
+        gates = cost.queries if runnable.is_logical else 2 * cost.two_qubit_gates + cost.queries
+    elif isinstance(runnable.origin, cirq.FrozenCircuit):
+        gates = _operations(runnable.origin)
+    else:
+        gates = getattr(runnable.origin, "two_qubit_gates", 1_000)
+    amplitudes = (4.0 if engine == "density_matrix" else 2.0) ** len(runnable.qubits)
+    if engine == "fast":
+        return 5e-5 + gates * (5e-8 + 1e-9 * amplitudes)
+    # In Cirq, a measurement with its reset takes as long as ten gates.
+    steps = gates * (10 if noisy else 1) + 10 * measurements
+    return 1e-3 + steps * (3e-5 + 4e-9 * amplitudes)
+
+
+def _operations(circuit: cirq.AbstractCircuit) -> float:
+    total = 0.0
+    for operation in circuit.all_operations():
+        inner = operation if operation.gate else operation.without_classical_controls().untagged
+        if isinstance(inner, cirq.CircuitOperation):
+            total += abs(float(inner.repetitions)) * _operations(inner.circuit)
+        else:
+            total += 1
+    return total
+
+
+def check_time(seconds: float, runs: int, runnable: Runnable, engine: str) -> None:
+    """Refuses a shot, or `runs` of them on this machine, that nobody would wait for.
+
+    It warns of a run that is merely long.
+    """
+    quicker = "" if engine == "fast" else ', use engine="fast"'
+    if runnable.plan is not None and not runnable.is_logical:
+        quicker = ', use engine="fast" on the plan without compiling it'
+    if seconds > MAX_SHOT_SECONDS:
+        raise TooLargeError(
+            f"One shot would take roughly {seconds / 86_400:.2g} days. Ask for a larger error or a "
+            f"shorter time{quicker}, or count the plan with resources()."
+        )
+    if seconds * runs > MAX_LOCAL_SECONDS:
+        raise TooLargeError(
+            f"{runs:,} shots would take roughly {seconds * runs / 86_400:.2g} days. Ask for fewer, "
+            f"{'' if engine == 'fast' else 'use the fast engine, '}or pass a cluster as executor."
+        )
+    if (minutes := seconds * runs / 60) > _NOTED_SECONDS / 60:
+        span = f"{minutes:.0f} minutes" if minutes < 120 else f"{minutes / 60:.0f} hours"
+        shots = " or fewer shots" if runs > 1 else ""
+        warnings.warn(
+            f"This simulation may take roughly {span} of processor time. Ask for a larger error"
+            f"{shots}{quicker}, or count the plan with resources().",
+            LongRunWarning,
+            stacklevel=4,
+        )
+
+
+def chunk_size(shots: int, seconds: float, qubits: int) -> int:
+    """Small enough to lose little on an interrupt, to fill 32 batches, and to hold in memory."""
+    limits = _CHUNK_SECONDS / seconds, math.ceil(shots / 32), _CHUNK_AMPLITUDES >> qubits, 1024
+    return max(1, int(min(limits)))

@@ -1,0 +1,1 @@
+"""Noise models, and the channels from which they are made."""

@@ -1,0 +1,1 @@
+"""What is kept of the shots, and its stored form."""

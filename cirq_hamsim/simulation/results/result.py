@@ -1,0 +1,342 @@
+"""The result of a simulation."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import json
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+import cirq
+import numpy as np
+
+from cirq_hamsim._display import Tabular
+from cirq_hamsim.dynamics.observables import Observable, as_observable
+from cirq_hamsim.errors import HamsimError, TooLargeError
+from cirq_hamsim.program import Outcome
+from cirq_hamsim.simulation.results.ensemble import Batch, Ensemble
+from cirq_hamsim.simulation.results.tally import Tally, pack, unpack
+
+FORMAT, VERSION = "cirq_hamsim.Result", 1
+_MAX_MATRIX_QUBITS = 13
+# A smaller scatter is rounding, and is not displayed.
+_ROUNDING = 1e-14
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Setup:
+    """What was simulated.
+
+    Attributes:
+        identity: Digests of the program, the initial state and the rest. Results add only if all
+            of these agree.
+        observables: The key of each observable that was given in advance, by name.
+        exact_values: Their values in the exact final state, if that is known.
+        exact_state: That state, unless it is unknown or too large to keep.
+    """
+
+    identity: Mapping[str, str]
+    qubits: tuple[cirq.Qid, ...]
+    engine: str
+    noise: str | None
+    method: str | None
+    device: str | None
+    time: float | None
+    error_bound: float | None
+    observables: Mapping[str, str]
+    exact_values: tuple[float, ...] | None
+    exact_state: np.ndarray | None
+
+
+class Result(Tabular):
+    """The shots of one simulation. `simulate` makes one, and results of the same run add with `+`.
+
+    Averages are over all shots. An aborted shot enters `density_matrix`, `expectation` and `counts`
+    in the state where it stopped, and counts as wholly wrong in `error` and `fidelity`.
+
+    Attributes:
+        qubits: The system's qubits, most significant first.
+        seeds: The seed of each run that was added into this result.
+        error_bound: The plan's bound on the error without noise, or None for a plain circuit.
+    """
+
+    def __init__(self, setup: Setup, tally: Tally, seeds: tuple[int, ...]) -> None:
+        self._setup, self._tally = setup, tally
+        self.qubits, self.seeds, self.error_bound = setup.qubits, seeds, setup.error_bound
+
+    @property
+    def shots(self) -> int:
+        """The number of shots, aborted ones included."""
+        return self._tally.shots
+
+    @functools.cached_property
+    def outcomes(self) -> tuple[Outcome, ...]:
+        """What happened in each shot. `walk` has the number of faults in each of its attempts."""
+        return tuple(outcome for part in self._tally.outcomes for outcome in part)
+
+    @property
+    def attempts(self) -> np.ndarray:
+        """Attempts at segments and undos in each shot, or 1 for a method that has none."""
+        plain = int(self._setup.method != "bcs")
+        return _counts(len(outcome.walk) or plain for outcome in self.outcomes)
+
+    @property
+    def faults(self) -> np.ndarray:
+        """The faults that were recorded in each shot."""
+        return _counts(sum(outcome.walk) for outcome in self.outcomes)
+
+    @property
+    def queries(self) -> np.ndarray:
+        """The queries, or exponentials of single terms, in each shot."""
+        return _counts(outcome.queries for outcome in self.outcomes)
+
+    @property
+    def aborted(self) -> np.ndarray:
+        """Whether each shot hit a cap before it finished."""
+        return np.array([outcome.aborted for outcome in self.outcomes], dtype=bool)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """One final reading of the system for each shot, with readout error. Qubit 0 is first."""
+        counter = collections.Counter(np.concatenate(self._tally.bitstrings).tolist())
+        return {f"{index:0{len(self.qubits)}b}": counter[index] for index in sorted(counter)}
+
+    @functools.cached_property
+    def records(self) -> dict[str, np.ndarray]:
+        """A plain circuit's measurements: key -> bits of shape (shots, times measured, qubits).
+
+        Where a loop ran fewer times in some shots, their rows are filled with -1.
+        """
+        return self._tally.joined_records()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on what was modelled, assumed or left out."""
+        return self._tally.notes
+
+    @functools.cached_property
+    def density_matrix(self) -> np.ndarray:
+        """The system's final state, averaged over shots, with every other qubit traced out."""
+        ensemble = self._ensemble()
+        if len(self.qubits) > _MAX_MATRIX_QUBITS:
+            raise TooLargeError(
+                f"A density matrix on {len(self.qubits)} qubits would take "
+                f"{16 * 4 ** len(self.qubits) / 2**30:,.0f} GiB. Use expectation or counts."
+            )
+        return ensemble.density_matrix()
+
+    @functools.cached_property
+    def error(self) -> float | None:
+        """The trace distance from the exact final state, or None where either is not at hand."""
+        exact, ensemble = self._setup.exact_state, self._tally.ensemble
+        return None if exact is None or ensemble is None else ensemble.distance_from(exact)
+
+    @functools.cached_property
+    def sampling_error(self) -> float | None:
+        """An estimate of how much of `error` may come from the finite number of shots."""
+        if self._tally.repeats:
+            return 0.0
+        return self._tally.ensemble.scatter() if self._tally.ensemble else None
+
+    @property
+    def fidelity(self) -> float | None:
+        """<exact|ρ|exact>, or None where the exact final state is unknown."""
+        return None if self._setup.exact_values is None else 1 - float(self._tally.means[0])
+
+    @property
+    def fidelity_standard_error(self) -> float | None:
+        """The standard error of `fidelity`."""
+        return None if self._setup.exact_values is None else self._spread(0)
+
+    @property
+    def observables(self) -> tuple[str, ...]:
+        """The names of the observables that were given to `simulate`."""
+        return tuple(self._setup.observables)
+
+    def expectation(self, observable: Any) -> float:
+        """The average of an observable: a name in `observables`, or any form of Hamiltonian."""
+        return self._estimate(observable)[0]
+
+    def standard_error(self, observable: Any) -> float:
+        """The standard error of `expectation`. It is NaN after a single random shot."""
+        return self._estimate(observable)[1]
+
+    def exact_expectation(self, observable: Any) -> float | None:
+        """The observable's value in the exact final state, or None where that is unknown."""
+        found, setup = self._find(observable), self._setup
+        if isinstance(found, int):
+            return None if setup.exact_values is None else setup.exact_values[found]
+        state = setup.exact_state
+        return None if state is None else float(found.in_columns(state[:, np.newaxis])[0])
+
+    def _find(self, source: Any) -> int | Observable:
+        given = self._setup.observables
+        if isinstance(source, str) and source in given:
+            return list(given).index(source)
+        observable, keys = as_observable(source, self.qubits), list(given.values())
+        return keys.index(observable.key) if keys and observable.key in keys else observable
+
+    def _estimate(self, source: Any) -> tuple[float, float]:
+        found = self._find(source)
+        if isinstance(found, int):
+            return float(self._tally.means[found + 1]), self._spread(found + 1)
+        batches = self._ensemble().batches
+        sums = np.array([_total(found, batch) for batch in batches])
+        sizes = np.array([batch.shots for batch in batches])
+        mean = float(sums.sum() / self.shots)
+        return mean, self._scale(float(((sums - sizes * mean) ** 2 / sizes).sum()), len(batches))
+
+    def _spread(self, column: int) -> float:
+        return self._scale(float(self._tally.squares[column]), self.shots)
+
+    def _scale(self, squares: float, samples: int) -> float:
+        if self._tally.repeats:
+            return 0.0
+        return math.sqrt(squares / (samples - 1) / self.shots) if samples > 1 else math.nan
+
+    def _ensemble(self) -> Ensemble:
+        if self._tally.ensemble is None:
+            raise TooLargeError(
+                f"The final states of {self.shots:,} shots on {len(self.qubits)} qubits were too "
+                "large to keep. Pass what you want to measure to simulate as observables=[...]."
+            )
+        return self._tally.ensemble
+
+    def __add__(self, other: Result) -> Result:
+        if not isinstance(other, Result):
+            return NotImplemented
+        mine, theirs = self._setup.identity, other._setup.identity
+        if differences := [part for part in mine if mine[part] != theirs.get(part)]:
+            raise HamsimError(f"These results differ in their {' and '.join(differences)}.")
+        if shared := set(self.seeds) & set(other.seeds):
+            raise HamsimError(
+                f"Both results used seed {min(shared)}, so their shots are not independent."
+            )
+        return Result(self._setup, self._tally + other._tally, self.seeds + other.seeds)
+
+    def __radd__(self, other: object) -> Result:
+        # `sum` starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def summary(self) -> dict[str, Any]:
+        """The main figures, in types that JSON has. One that is not known is None."""
+        setup = self._setup
+        return {
+            **{name: getattr(setup, name) for name in ("method", "device", "engine", "noise")},
+            "time": setup.time,
+            "qubits": len(self.qubits),
+            "shots": self.shots,
+            "seeds": list(self.seeds),
+            "aborted": int(self.aborted.sum()),
+            "mean_attempts": float(self.attempts.mean()),
+            "mean_faults": float(self.faults.mean()),
+            "mean_queries": float(self.queries.mean()),
+            "error": self.error,
+            "sampling_error": _finite(self.sampling_error),
+            "error_bound": _finite(self.error_bound),
+            "fidelity": self.fidelity,
+            "fidelity_standard_error": _finite(self.fidelity_standard_error),
+            "observables": {
+                name: {
+                    "value": self.expectation(name),
+                    "standard_error": _finite(self.standard_error(name)),
+                    "exact": self.exact_expectation(name),
+                }
+                for name in self.observables
+            },
+            "notes": list(self.notes),
+        }
+
+    def to_json(self) -> str:
+        """The whole result as text, from which `from_json` restores every bit."""
+        setup = attrs.asdict(self._setup, recurse=False)
+        setup["qubits"] = [_store_qubit(qubit) for qubit in self.qubits]
+        setup["exact_state"] = None if setup["exact_state"] is None else pack(setup["exact_state"])
+        setup["error_bound"] = _finite(self.error_bound)
+        stored = {"format": FORMAT, "version": VERSION, "summary": self.summary(), "setup": setup}
+        return json.dumps({**stored, "tally": self._tally.to_dict()}, allow_nan=False)
+
+    @classmethod
+    def from_json(cls, text: str) -> Result:
+        """Reads what `to_json` wrote."""
+        try:
+            stored = json.loads(text)
+            check_format(stored, FORMAT, VERSION)
+            setup = stored["setup"]
+            state, values = setup["exact_state"], setup["exact_values"]
+            setup["qubits"] = tuple(map(_load_qubit, setup["qubits"]))
+            setup["exact_state"] = None if state is None else unpack(state, "<c16")
+            setup["exact_values"] = None if values is None else tuple(values)
+            seeds = tuple(stored["summary"]["seeds"])
+            return cls(Setup(**setup), Tally.from_dict(stored["tally"]), seeds)
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as cause:
+            raise HamsimError(f"Cannot read this as a stored result: {cause}") from cause
+
+    def rows(self) -> list[tuple[str, str]]:
+        """The summary as labels and text, for display."""
+        figures = self.summary()
+        rows = [(name, str(figures[name])) for name in ("method", "device", "engine", "noise")]
+        rows = [(name, text) for name, text in rows if figures[name] is not None]
+        rows.append(("shots", f"{self.shots:,}, of which {figures['aborted']:,} aborted"))
+        if any(outcome.walk for outcome in self.outcomes):
+            rows.append(("attempts a shot", f"{figures['mean_attempts']:,.1f}"))
+            undone = "" if figures["aborted"] or figures["noise"] else " undone"
+            rows.append((f"faults{undone} a shot", f"{figures['mean_faults']:,.1f}"))
+        if figures["mean_queries"]:
+            rows.append(("queries a shot", f"{figures['mean_queries']:,.1f}"))
+        if self.error is not None:
+            spread = figures["sampling_error"] or 0.0
+            sampling = f" (sampling alone: about {spread:.1g})" if spread > _ROUNDING else ""
+            rows.append(("measured error", f"{self.error:.3g}{sampling}"))
+        if self.error_bound is not None:
+            scope = " (without noise)" if figures["noise"] else ""
+            rows.append(("error bound", f"{self.error_bound:.3g}{scope}"))
+        if self.fidelity is not None:
+            rows.append(("fidelity", with_error(self.fidelity, figures["fidelity_standard_error"])))
+        for name, entry in figures["observables"].items():
+            exact = "" if entry["exact"] is None else f" (exact: {entry['exact']:.6g})"
+            rows.append((f"<{name}>", with_error(entry["value"], entry["standard_error"]) + exact))
+        return rows + [("note", note) for note in self.notes]
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.shots:,} shots on {len(self.qubits)} qubits>"
+
+
+def check_format(stored: Any, name: str, version: int) -> None:
+    """Refuses stored data of another kind, or from a later release."""
+    if not isinstance(stored, dict) or stored.get("format") != name:
+        raise HamsimError(f'its "format" is not "{name}".')
+    if stored["version"] > version:
+        raise HamsimError(f"it has version {stored['version']}. Upgrade cirq_hamsim to read it.")
+
+
+def with_error(value: float, error: float | None) -> str:
+    """A value, and its standard error if it has one."""
+    return f"{value:.6g} ± {error:.2g}" if error and error > _ROUNDING else f"{value:.6g}"
+
+
+def _counts(values: Iterable[int]) -> np.ndarray:
+    return np.array(list(values))
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _total(observable: Observable, batch: Batch) -> float:
+    if batch.is_dense:
+        return float(np.trace(observable.times(batch.data)).real)
+    return float(observable.in_columns(batch.data).sum())
+
+
+def _store_qubit(qubit: cirq.Qid) -> int | list[int] | str:
+    if isinstance(qubit, cirq.LineQubit):
+        return int(qubit.x)
+    return [int(qubit.row), int(qubit.col)] if isinstance(qubit, cirq.GridQubit) else str(qubit)
+
+
+def _load_qubit(stored: int | list[int] | str) -> cirq.Qid:
+    return cirq.q(*stored) if isinstance(stored, list) else cirq.q(stored)

@@ -1,0 +1,150 @@
+"""What is kept of a number of shots. Tallies add together, and have a stored form."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from cirq_hamsim.program import Outcome, Records
+from cirq_hamsim.simulation.results.ensemble import Batch, Ensemble
+
+# Fills the records of a shot that measured a key fewer times than another shot did.
+UNMEASURED = -1
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Tally:
+    """Records for each shot, and sums whose size does not depend on the number of shots.
+
+    The records are kept in parts, one for each chunk of shots, so that adding does not copy them.
+
+    Attributes:
+        outcomes: What happened in each shot.
+        bitstrings: The final reading of the system in each shot, as an index.
+        records: A circuit's own measurements: key -> (shots, times measured, qubits).
+        means: Averages of the infidelity, and then of each observable.
+        squares: Their sums of squared deviations.
+        ensemble: The final states, unless they are too large to keep.
+        notes: Sentences on what was modelled or assumed.
+        repeats: Whether nothing was random, so that one run stands for every shot.
+    """
+
+    outcomes: tuple[tuple[Outcome, ...], ...]
+    bitstrings: tuple[np.ndarray, ...]
+    records: tuple[Mapping[str, np.ndarray], ...]
+    means: np.ndarray
+    squares: np.ndarray
+    ensemble: Ensemble | None
+    notes: tuple[str, ...]
+    repeats: bool
+
+    @property
+    def shots(self) -> int:
+        """The number of shots."""
+        return sum(map(len, self.outcomes))
+
+    def __add__(self, other: Tally) -> Tally:
+        first, second, gap = self.shots, other.shots, other.means - self.means
+        ensemble = self.ensemble + other.ensemble if self.ensemble and other.ensemble else None
+        return Tally(
+            outcomes=self.outcomes + other.outcomes,
+            bitstrings=self.bitstrings + other.bitstrings,
+            records=self.records + other.records,
+            means=self.means + gap * (second / (first + second)),
+            squares=self.squares + other.squares + gap**2 * (first * second / (first + second)),
+            ensemble=ensemble if ensemble and ensemble.fits else None,
+            notes=tuple(dict.fromkeys(self.notes + other.notes)),
+            repeats=self.repeats and other.repeats,
+        )
+
+    def joined_records(self) -> dict[str, np.ndarray]:
+        """The records of all shots."""
+        return _join(self.records, [len(part) for part in self.outcomes])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The stored form, in types that JSON has."""
+        kinds: dict[Outcome, int] = {}
+        indices = [kinds.setdefault(one, len(kinds)) for part in self.outcomes for one in part]
+        ensemble = self.ensemble
+        return {
+            "outcomes": [attrs.asdict(outcome) for outcome in kinds],
+            "outcome_of_shot": indices,
+            "bitstrings": np.concatenate(self.bitstrings).tolist(),
+            "records": {key: pack(bits) for key, bits in self.joined_records().items()},
+            "means": self.means.tolist(),
+            "squares": self.squares.tolist(),
+            "batches": ensemble and [_pack_batch(batch) for batch in ensemble.batches],
+            "aborted_batch": ensemble and ensemble.aborted and _pack_batch(ensemble.aborted),
+            "notes": list(self.notes),
+            "repeats": self.repeats,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Tally:
+        """The inverse of `to_dict`."""
+        kinds = [Outcome(**{**one, "walk": tuple(one["walk"])}) for one in stored["outcomes"]]
+        ensemble, aborted = None, stored["aborted_batch"]
+        if stored["batches"]:
+            batches = tuple(map(_unpack_batch, stored["batches"]))
+            ensemble = Ensemble(batches, _unpack_batch(aborted) if aborted else None)
+        if not 0 < len(stored["bitstrings"]) == len(stored["outcome_of_shot"]):
+            raise ValueError("its lists do not have one entry for each shot")
+        return cls(
+            outcomes=(tuple(kinds[index] for index in stored["outcome_of_shot"]),),
+            bitstrings=(np.array(stored["bitstrings"], dtype=np.int64),),
+            records=({key: unpack(bits, "i1") for key, bits in stored["records"].items()},),
+            means=np.array(stored["means"], dtype=float),
+            squares=np.array(stored["squares"], dtype=float),
+            ensemble=ensemble,
+            notes=tuple(map(str, stored["notes"])),
+            repeats=bool(stored["repeats"]),
+        )
+
+
+def stack_records(shots: Sequence[Records]) -> dict[str, np.ndarray]:
+    """Gives the records of single shots a first axis for the shot."""
+    keys = shots[0].keys()
+    if all(shot.keys() == keys for shot in shots):
+        try:
+            return {key: np.array([shot[key] for shot in shots], dtype=np.int8) for key in keys}
+        except ValueError:
+            pass  # A loop measured a key more often in some shots.
+    parts = [{key: bits[np.newaxis] for key, bits in shot.items()} for shot in shots]
+    return _join(parts, [1] * len(parts))
+
+
+def _join(parts: Sequence[Mapping[str, np.ndarray]], sizes: list[int]) -> dict[str, np.ndarray]:
+    result = {}
+    starts = np.cumsum([0, *sizes])
+    for key in dict.fromkeys(key for part in parts for key in part):
+        shape = np.max([part[key].shape[1:] for part in parts if key in part], axis=0)
+        result[key] = joined = np.full((starts[-1], *shape), UNMEASURED, dtype=np.int8)
+        for start, part in zip(starts, parts, strict=False):
+            if key in part:
+                shots, times, _ = part[key].shape
+                joined[start : start + shots, :times] = part[key]
+    return result
+
+
+def pack(array: np.ndarray) -> dict[str, Any]:
+    """An array as its shape and its little-endian bytes, which keeps every bit."""
+    data = array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
+    return {"shape": list(array.shape), "base64": base64.b64encode(data).decode()}
+
+
+def unpack(stored: Mapping[str, Any], dtype: str) -> np.ndarray:
+    """The inverse of `pack`."""
+    data = base64.b64decode(stored["base64"], validate=True)
+    return np.frombuffer(data, dtype=dtype).reshape(stored["shape"]).copy()
+
+
+def _pack_batch(batch: Batch) -> dict[str, Any]:
+    return {"shots": batch.shots, **pack(batch.data)}
+
+
+def _unpack_batch(stored: Mapping[str, Any]) -> Batch:
+    return Batch(int(stored["shots"]), unpack(stored, "<c16"))

@@ -1,0 +1,89 @@
+"""One view of the three things that can be simulated: plans, compiled programs and circuits."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from typing import Any
+
+import attrs
+import cirq
+import numpy as np
+
+from cirq_hamsim.compiler.compiled import Compiled
+from cirq_hamsim.errors import HamsimError
+from cirq_hamsim.hardware.device import Device
+from cirq_hamsim.program import Outcome, Program, Records
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Runnable:
+    """What hands out the circuits of a shot.
+
+    Attributes:
+        origin: What the user passed.
+        plan: The program behind it, or None for a user's own circuit.
+        device: What it was compiled for, if it was.
+        system: The logical qubits that results speak of, most significant first.
+        qubits: All simulated qubits. The system starts on the first of them, in order.
+        outputs: Where each of the system's qubits ends.
+    """
+
+    origin: Program | Compiled | cirq.FrozenCircuit
+    plan: Program | None
+    device: Device | None
+    system: tuple[cirq.Qid, ...]
+    qubits: tuple[cirq.Qid, ...]
+    outputs: tuple[cirq.Qid, ...]
+
+    @property
+    def is_logical(self) -> bool:
+        """Whether this is a plan that has not been compiled."""
+        return self.origin is self.plan
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether shots differ in their circuits."""
+        return self.plan is not None and self.plan.adaptive
+
+    def shot(self, rng: np.random.Generator) -> Generator[cirq.FrozenCircuit, Records, Outcome]:
+        """Yields each block, is sent its records, and returns the outcome."""
+        if isinstance(self.origin, cirq.FrozenCircuit):
+            yield self.origin
+            return Outcome()
+        return (yield from self.origin.shot(rng))
+
+
+def as_runnable(program: Any) -> Runnable:
+    """Takes a plan, the result of `compile`, or a Cirq circuit."""
+    plan, device, origin = None, None, program
+    if isinstance(program, cirq.AbstractCircuit):
+        origin = program.freeze()
+        system = inputs = outputs = others = tuple(sorted(origin.all_qubits()))
+        if cirq.is_parameterized(origin):
+            names = ", ".join(sorted(cirq.parameter_names(origin)))
+            raise HamsimError(
+                f"The circuit has unresolved symbols ({names}). Use cirq.resolve_parameters."
+            )
+    elif isinstance(program, Program):
+        plan = program
+        system = inputs = outputs = program.system_qubits
+        others = program.ancillas
+    elif isinstance(program, Compiled):
+        plan, device = program.plan, program.device
+        system = tuple(sorted(program.initial_layout)) if plan is None else plan.system_qubits
+        inputs = tuple(program.initial_layout[qubit] for qubit in system)
+        outputs = tuple(program.final_layout[qubit] for qubit in system)
+        others = program.qubits
+    else:
+        raise HamsimError(
+            "Expected a plan from evolve, the result of compile, or a cirq.Circuit, "
+            f"not {type(program).__name__}."
+        )
+    qubits = tuple(dict.fromkeys((*inputs, *others)))
+    if not system:
+        raise HamsimError("The circuit acts on no qubits, so there is nothing to run.")
+    if any(qubit.dimension != 2 for qubit in qubits):
+        raise HamsimError("Only qubits are supported, and the circuit has qudits.")
+    return Runnable(
+        origin=origin, plan=plan, device=device, system=system, qubits=qubits, outputs=outputs
+    )
