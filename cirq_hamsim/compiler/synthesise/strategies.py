@@ -12,7 +12,7 @@ import numpy as np
 from cirq_hamsim.compiler.place.embedding import embed
 from cirq_hamsim.compiler.synthesise.clusters import gathering, grouping
 from cirq_hamsim.compiler.synthesise.frames.staged_search import FrameSearch
-from cirq_hamsim.compiler.synthesise.frames.valuation import CLUSTER, Valuation, valuations_for
+from cirq_hamsim.compiler.synthesise.frames.valuation import Valuation, valuations_for
 from cirq_hamsim.compiler.synthesise.network import (
     COMMUTING,
     FREE,
@@ -29,10 +29,6 @@ _LARGEST_CLUSTER = 10
 _MOST_TERMS = 1 << 15  # Every move is applied to every term left, so longer lists are cut up.
 _TRIAL_SHARE = 0.35  # The part of a budget that goes into comparing options.
 
-_PULLS = (
-    gathering.Pull(decay=0.4, slope=0.15, jump=0.3, gate=0.5),
-    gathering.Pull(decay=0.7, slope=0.05, jump=1.5, gate=0.5),
-)
 
 # An option spends about the work that it is given. In a trial it may stop short with an estimate.
 Option = Callable[[float, bool], Candidate]
@@ -91,9 +87,7 @@ def _options(problem: Problem) -> list[Option]:
             options.append(functools.partial(by_clusters, problem, place, groups))
     if fits:
         variants = (1, 4 if terms <= 200 else 1, 8 if terms <= 400 else 3)[problem.target.effort]
-        suited = valuations_for(
-            problem.codes, ordered=problem.freedom != FREE, queried=problem.queried
-        )
+        suited = valuations_for(problem.codes, ordered=problem.freedom != FREE)
         for variant, valuation in zip(range(variants), itertools.cycle(suited), strict=False):
             options.append(functools.partial(in_frame, problem, place(variant), valuation))
     return options
@@ -166,7 +160,7 @@ def by_clusters(
     def run_cluster(letters: np.ndarray, sites: np.ndarray) -> np.ndarray:
         patch = patch_on(coupling, place.region[sites])
         if (key := (patch, letters.tobytes())) not in known:
-            search = FrameSearch(letters, patch, CLUSTER, gate=gate, freedom=FREE, ending=HOME)
+            search = FrameSearch(letters, patch, Valuation(), gate=gate, freedom=FREE, ending=HOME)
             search.run(work * len(letters) / framed)
             known[key] = search.tableau.finish()[0]
         return known[key]
@@ -192,12 +186,11 @@ def _best_route(
 
     The work is shared with the `framed` terms in proportion to gates, and their part is returned.
     """
-    absorbed = grouping.absorption_prices(problem.codes, groups, problem.target.gate)
 
     def routed(variant: int, width: int = 2) -> tuple[gathering.Route, int]:
-        place, pull = places(variant), _PULLS[variant // 2 % len(_PULLS)]
+        place = places(variant)
         on_sites = [place.sites[list(qubits)].tolist() for qubits in groups.qubits]
-        return gathering.route(on_sites, absorbed, place.patch, pull, width=width), variant
+        return gathering.route(on_sites, place.patch, width=width), variant
 
     routes = [routed(0)]
     if (first := routes[0][0]).gates:

@@ -19,23 +19,13 @@ from cirq_hamsim.compiler.synthesise.kernel_helpers import (
 )
 from cirq_hamsim.compiler.synthesise.patch import Patch
 
-SWAP_PRICE = 3
+SWAP_PRICE, _MERGED_PRICE = 3, 1
 _UNIT = 1024
+# A cluster that is g swaps from connected is worth jump + 1 - decay^(g - 1) + slope * g.
+_JUMP, _DECAY, _SLOPE = 0.3, 0.4, 0.15
+_GATE_VALUE = _UNIT // 2
 _RAN, _ABSORBED = 0, -1  # A cluster's value once it has run, and once a swap has merged with it.
 _VALUE, _SPENT, _LEFT, _KEY = range(4)
-
-
-class Pull(NamedTuple):
-    """A cluster that is g swaps from connected is worth jump + 1 - decay^(g - 1) + slope * g.
-
-    Attributes:
-        gate: The worth of a native gate.
-    """
-
-    decay: float = 0.5
-    slope: float = 0.05
-    jump: float = 1.0
-    gate: float = 0.4
 
 
 class Route(NamedTuple):
@@ -52,16 +42,13 @@ class _Problem(NamedTuple):
 
     Attributes:
         links: Rows (cluster, other qubit or -1), for qubit q in `starts[q]:starts[q + 1]`.
-        absorbed: For each cluster of two, the price of the swap that merges with it.
     """
 
     members: np.ndarray
     bounds: np.ndarray
     links: np.ndarray
     starts: np.ndarray
-    absorbed: np.ndarray
     values: np.ndarray
-    gate_value: int
     edges: np.ndarray
     distances: np.ndarray
     nearest: np.ndarray
@@ -81,9 +68,7 @@ class _Memory(NamedTuple):
 
 def route(
     clusters: Sequence[Sequence[int]],
-    absorbed: np.ndarray,
     patch: Patch,
-    pull: Pull,
     *,
     width: int,
 ) -> Route:
@@ -91,12 +76,10 @@ def route(
 
     Args:
         clusters: Each has two or more qubits, and no two clusters of two are alike.
-        absorbed: See `_Problem`.
         patch: The sites. Qubit q starts on site q.
-        pull: How to value clusters.
         width: How many states to keep after each number of swaps.
     """
-    problem = _problem(clusters, absorbed, patch, pull)
+    problem = _problem(clusters, patch)
     sites, worth = np.arange(patch.size, dtype=np.int32), np.ones(len(clusters), dtype=np.int32)
     times = np.zeros(len(clusters), dtype=np.int64)
     _play(problem, np.zeros((0, 2), dtype=np.int64), 0, sites, worth, times)
@@ -115,9 +98,7 @@ def route(
     return Route(np.concatenate(made), times, gates, work)
 
 
-def _problem(
-    clusters: Sequence[Sequence[int]], absorbed: np.ndarray, patch: Patch, pull: Pull
-) -> _Problem:
+def _problem(clusters: Sequence[Sequence[int]], patch: Patch) -> _Problem:
     sizes = np.array([len(cluster) for cluster in clusters], dtype=np.int64)
     members = np.array([qubit for cluster in clusters for qubit in cluster], dtype=np.int64)
     bounds, owners = np.append(0, sizes.cumsum()), np.repeat(np.arange(len(sizes)), sizes)
@@ -125,15 +106,13 @@ def _problem(
     by_qubit = np.argsort(members, kind="stable")
     links = np.column_stack([owners, np.where(sizes[owners] == 2, others, -1)])[by_qubit]
     gaps = np.arange(patch.size * 8)
-    values = (pull.jump + 1 - pull.decay ** (gaps - 1.0) + pull.slope * gaps) * (gaps > 0)
+    values = (_JUMP + 1 - _DECAY ** (gaps - 1.0) + _SLOPE * gaps) * (gaps > 0)
     return _Problem(
         members=members,
         bounds=bounds,
         links=links,
         starts=np.searchsorted(members[by_qubit], np.arange(patch.size + 1)),
-        absorbed=absorbed.astype(np.int64),
         values=np.rint(_UNIT * values).astype(np.int64),
-        gate_value=round(_UNIT * pull.gate),
         edges=patch.edges,
         distances=patch.distances,
         nearest=np.zeros(patch.size, dtype=np.int64),
@@ -193,7 +172,7 @@ def _search(problem: _Problem, memory: _Memory, swaps: np.ndarray) -> tuple[int,
                 work += 5 + 2 * busy
                 if busy and spent + price < best_spent:
                     score = memory.fields[parent, _VALUE] + change
-                    entry = (score + (spent + price) * problem.gate_value) << 28 | rank << 16 | edge
+                    entry = (score + (spent + price) * _GATE_VALUE) << 28 | rank << 16 | edge
                     if size < len(heap) or entry < heap[0]:
                         size = keep_smallest(heap, size, len(heap), entry)
         sort_heap(heap, size)
@@ -301,7 +280,7 @@ def _swap(
                 if commit:
                     worth[cluster] = value
             elif other == v and worth[cluster] == _RAN:
-                price = problem.absorbed[cluster]
+                price = _MERGED_PRICE
                 if commit:
                     worth[cluster] = _ABSORBED
     if not commit:

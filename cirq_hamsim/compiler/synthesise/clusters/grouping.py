@@ -72,15 +72,6 @@ def _bits(mask: int) -> list[int]:
     return bits
 
 
-def absorption_prices(codes: np.ndarray, clusters: Clusters, gate: str) -> np.ndarray:
-    """What a swap adds to each cluster of two: nothing if its block is a general one already."""
-    prices = np.ones(len(clusters.qubits), dtype=np.int64)
-    for index, (qubits, terms) in enumerate(zip(clusters.qubits, clusters.terms, strict=True)):
-        if len(qubits) == 2 and len(terms) > 2:
-            prices[index] = min(len(set(codes[terms, qubit].tolist())) for qubit in qubits) < 3
-    return prices
-
-
 def assemble(
     codes: np.ndarray,
     clusters: Clusters,

@@ -9,7 +9,6 @@ from cirq_hamsim.compiler.synthesise.frames import move_search
 from cirq_hamsim.compiler.synthesise.frames.tableau import Tableau
 from cirq_hamsim.compiler.synthesise.frames.valuation import (
     SCRAMBLED,
-    UNDOING,
     Valuation,
     row_values,
 )
@@ -115,7 +114,7 @@ class FrameSearch:
 
         valuation = self._valuation._replace(jump=self._jump)
         if not terms:
-            valuation = UNDOING
+            valuation = Valuation()
         elif tableau.freedom == FREE and not patch.is_tabulated and _is_scrambled(spans, frame):
             valuation = SCRAMBLED._replace(jump=self._jump)
             rows, chosen, frame = rows[:, frame:], chosen[frame:], 0  # It has no say there.

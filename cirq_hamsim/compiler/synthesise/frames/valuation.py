@@ -38,8 +38,6 @@ class Valuation(NamedTuple):
     depth: int = 16
 
 
-CLUSTER = Valuation(decay=0.53, tail=0.09, jump=1.8, frame=0.1, frame_power=0.7)
-UNDOING = Valuation(frame=1.0, frame_power=0.6)
 # Where all terms are far, any pull from the many drowns out that of the nearest few.
 SCRAMBLED = Valuation(decay=0.65, tail=0.0, frame=0.0, depth=0)
 
@@ -49,28 +47,15 @@ _ROTATIONS = (
     Valuation(decay=0.45, tail=0.09, jump=2.0, frame=0.09, frame_power=0.35),
     Valuation(decay=0.65, tail=0.1, jump=4.0, frame=0.12, frame_power=0.5),
 )
-_MANY_WIDE_ROTATIONS = (Valuation(decay=0.45, tail=0.035, jump=3.5, frame_power=0.25), Valuation())
-_ORDERED = (
-    Valuation(decay=0.57, tail=1.5, jump=3.0, frame=0.1),
-    Valuation(decay=0.6, tail=0.7, jump=5.0, frame=0.06, wait=0.7),
-)
-_QUERIES = (
-    Valuation(decay=0.43, jump=4.5, frame=0.048, frame_power=0.9, ancilla=0.18, ancilla_decay=0.37),
-    Valuation(decay=0.4, tail=0.09, jump=6.0, frame=0.065, frame_power=0.78),
-    Valuation(decay=0.55, tail=0.07, jump=3.2, ancilla=0.15, ancilla_decay=0.6),
-)
+_ORDERED = Valuation(decay=0.57, tail=1.5, jump=3.0, frame=0.1)
 
 
-def valuations_for(codes: np.ndarray, *, ordered: bool, queried: bool) -> tuple[Valuation, ...]:
+def valuations_for(codes: np.ndarray, *, ordered: bool) -> tuple[Valuation, ...]:
     """Those worth a trial, the best on average first."""
     if ordered:
-        return _ORDERED
-    if queried:
-        return _QUERIES
+        return (_ORDERED,)
     terms, qubits = codes.shape
-    if terms <= 700:
-        return _ROTATIONS
-    return _MANY_WIDE_ROTATIONS if qubits > 15 else _ROTATIONS[2:] + _ROTATIONS[:2]
+    return _ROTATIONS[2:] + _ROTATIONS[:2] if terms > 700 and qubits <= 15 else _ROTATIONS
 
 
 @functools.lru_cache(maxsize=256)
