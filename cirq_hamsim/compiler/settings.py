@@ -79,6 +79,8 @@ def check_layout(
             raise HamsimError(f"initial_layout names {qubit}, which the plan does not act on.")
         if place not in device.graph:
             raise HamsimError(f"initial_layout uses {place}, which {device.name} does not have.")
+        if place in device.dead_qubits:
+            raise HamsimError(f"initial_layout uses {place}, which is dead: its gate_error is 1.")
         if place in taken:
             raise HamsimError(f"initial_layout puts two qubits on {place}.")
         taken.add(place)

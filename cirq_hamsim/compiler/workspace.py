@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
@@ -70,12 +71,12 @@ class Workspace:
         check_qubits(logical)
         check_layout(layout, logical, device)
         reader = Reader({qubit: wire for wire, qubit in enumerate(logical)}, system_size)
-        kept = _connected_part(device, list(layout.values()), max(_AMPLE_QUBITS, 4 * size))
-        part = device
-        if len(kept) < len(device.qubits):
-            qubits = tuple(qubit for qubit in device.qubits if qubit in kept)
-            couplers = tuple(pair for pair in device.couplers if kept.issuperset(pair))
-            part = attrs.evolve(device, qubits=qubits, couplers=couplers)
+        part = _working_part(device, gate)
+        kept = _connected_part(part, list(layout.values()), max(_AMPLE_QUBITS, 4 * size))
+        if len(kept) < len(part.qubits):
+            qubits = tuple(qubit for qubit in part.qubits if qubit in kept)
+            couplers = tuple(pair for pair in part.couplers if kept.issuperset(pair))
+            part = attrs.evolve(part, qubits=qubits, couplers=couplers)
         names = np.flatnonzero([qubit in kept for qubit in device.qubits])
         pinned = {reader.numbers[q]: part.qubits.index(place) for q, place in layout.items()}
         target = Target(coupling_of(part, gate), gate, settings.effort, settings.seed)
@@ -100,7 +101,7 @@ class Workspace:
             )
         raise HamsimError(
             f"{need}, and {name} is disconnected: the part in use has only {len(self.names)} of "
-            f"its {total} qubits."
+            f"its {total} qubits.{_what_is_dead(self.device, self.target.gate)}"
         )
 
     def sequence_for(self, free: FreeOrder, *, restore: bool) -> TermSequence | None:
@@ -174,6 +175,28 @@ def touched(pieces: Iterable[Piece]) -> list[int]:
     return np.flatnonzero(np.bincount(np.concatenate([[-1], *columns]) + 1)[1:]).tolist()
 
 
+@functools.lru_cache(maxsize=16)
+def _working_part(device: Device, gate: str) -> Device:
+    """The device without its dead qubits, and with the couplers on which `gate` is dead as such."""
+    if device.calibration is None:
+        return device
+    dead = set(device.dead_qubits)
+    qubits = tuple(qubit for qubit in device.qubits if qubit not in dead)
+    if not qubits:
+        raise HamsimError(f"Every qubit of {device.name} is dead: each has a gate_error of 1.")
+    return attrs.evolve(device, qubits=qubits, gates=(gate,))
+
+
+def _what_is_dead(device: Device, gate: str) -> str:
+    couplers = len(device.couplers + device.dead_couplers) - len(
+        _working_part(device, gate).couplers
+    )
+    if not couplers and not device.dead_qubits:
+        return ""
+    qubits = f"{len(device.dead_qubits)} of its qubits and " if device.dead_qubits else ""
+    return f" For {gate}, {qubits}{couplers} of its couplers are dead."
+
+
 def _connected_part(device: Device, pinned: Sequence[cirq.Qid], most: int) -> set[cirq.Qid]:
     """About `most` connected qubits around `pinned`, or from the largest component."""
     graph = device.graph
@@ -188,7 +211,7 @@ def _connected_part(device: Device, pinned: Sequence[cirq.Qid], most: int) -> se
         if qubit not in parents and qubit not in core:
             raise HamsimError(
                 f"{device.name} is disconnected: no path joins {pinned[0]} and {qubit}, which "
-                "initial_layout uses."
+                f"initial_layout uses.{_what_is_dead(device, device.gates[0])}"
             )
         while qubit not in core:
             core.add(qubit)

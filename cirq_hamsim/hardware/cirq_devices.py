@@ -103,7 +103,7 @@ def with_google_noise(device: Device, noise: cirq_google.GoogleNoiseProperties) 
 
     couplers: dict[str, dict[Pair, CouplerCalibration]] = {}
     for gate in device.gates:
-        for pair in device.couplers:
+        for pair in device.couplers + device.dead_couplers:
             operation = cirq.OpIdentifier(types[gate], *pair)
             if operation in errors:
                 fsim = noise.fsim_errors.get(operation, cirq.PhasedFSimGate(0))

@@ -53,7 +53,8 @@ class Device:
     Attributes:
         name: What messages call it.
         qubits: Its qubits, sorted.
-        couplers: The pairs that a two-qubit gate can act on, each sorted.
+        couplers: The pairs that a two-qubit gate can act on, each sorted. Any that the calibration
+            calls dead move to `dead_couplers`.
         gates: Its two-qubit gates, of "syc", "sqrt_iswap" and "cz". The first is the default.
         durations_ns: By gate name, and "one_qubit", "measurement", "reset" and "feed_forward".
         reset: Whether it can reset a qubit in mid-circuit.
@@ -71,10 +72,45 @@ class Device:
     feed_forward: bool
     calibration: Calibration | None = None
     source: str = ""
+    # A field, so that a copy with other figures still knows of these couplers.
+    _dead: tuple[Pair, ...] = attrs.field(default=(), repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        if self.calibration is None and not self._dead:
+            return
+        present = set(self.qubits)
+        earlier = [pair for pair in self._dead if present.issuperset(pair)]
+        pairs = sorted({*self.couplers, *earlier}) if earlier else self.couplers
+        dead = {pair for pair in pairs if not any(self.works(gate, pair) for gate in self.gates)}
+        object.__setattr__(self, "couplers", tuple(pair for pair in pairs if pair not in dead))
+        object.__setattr__(self, "_dead", tuple(sorted(dead)))
+
+    @property
+    def dead_couplers(self) -> tuple[Pair, ...]:
+        """The pairs on which no two-qubit gate works, those of dead qubits included."""
+        return self._dead
+
+    @functools.cached_property
+    def dead_qubits(self) -> tuple[cirq.Qid, ...]:
+        """The qubits whose `gate_error` is 1. They are among `qubits`, and nothing runs on them."""
+        known = self.calibration.qubits if self.calibration else {}
+        return tuple(q for q in self.qubits if q in known and known[q].gate_error >= 1)
+
+    def works(self, gate: str, pair: Pair) -> bool:
+        """Whether neither a gate on a coupler nor its qubits have a `gate_error` of 1.
+
+        A gate that was not calibrated there is taken to be as bad as the worst that was.
+        """
+        if self.calibration is None:
+            return True
+        qubits, tables = self.calibration.qubits, self.calibration.couplers
+        known = {name: table[pair].gate_error for name, table in tables.items() if pair in table}
+        errors = [known[gate]] if gate in known else list(known.values())
+        return max([0, *errors, *(qubits[q].gate_error for q in pair if q in qubits)]) < 1
 
     @functools.cached_property
     def graph(self) -> nx.Graph:
-        """The qubits and couplers as a frozen networkx graph."""
+        """The qubits and working couplers as a frozen networkx graph."""
         graph = nx.Graph()
         graph.add_nodes_from(self.qubits)
         graph.add_edges_from(self.couplers)

@@ -35,7 +35,7 @@ def device_text(device: Device) -> str:
             if figures
             else spell_qubit(qubit)
         )
-    for pair in device.couplers:
+    for pair in sorted(device.couplers + device.dead_couplers):
         ends = [spell_qubit(qubit) for qubit in pair]
         gates = {g: attrs.asdict(t[pair]) for g, t in calibration.couplers.items() if pair in t}
         lists["couplers"].append({"qubits": ends, **gates} if gates else ends)
