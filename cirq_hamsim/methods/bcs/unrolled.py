@@ -4,8 +4,9 @@ Within a segment the attempts alternate forwards and backwards, whatever happens
 of them serves, with each gate conditioned on earlier records. An attempt is *open* from when it
 faults until it has been undone, and every attempt corrects the faults of all open ones.
 
-Conditions are only ever conjunctions of single bits, which Cirq and OpenQASM both handle well.
-Where a disjunction is needed, the control qubit computes it and is measured.
+Conditions only ever ask that some single bits are 1. Cirq turns any other condition on a key into
+that one when it puts it in a subcircuit or renames the key. Where a disjunction is needed, the
+control qubit computes it and is measured.
 """
 
 from __future__ import annotations
@@ -119,10 +120,10 @@ def _advance(
     def any_of(key: str, cases: Iterable[Conjunction]) -> Conjunction:
         operations.append(cirq.X(control))
         operations.extend(cirq.reset(control).with_classical_controls(*case) for case in cases)
-        operations.extend([cirq.measure(control, key=key), cirq.reset(control)])
-        return (cirq.BitMaskKeyCondition(key, target_value=0, equal_target=True),)
+        operations.extend([cirq.X(control), cirq.measure(control, key=key), cirq.reset(control)])
+        return (cirq.KeyCondition(cirq.MeasurementKey(key)),)
 
-    attempt, failed = len(is_open), any_of(f"passed_{name}", faults)
+    attempt, failed = len(is_open), any_of(f"failed_{name}", faults)
     after = []
     for earlier, was_open in enumerate(is_open):
         # A success closes the latest open attempt, which ran the other way.
@@ -132,5 +133,5 @@ def _advance(
             after.append(was_open + failed)
         else:
             reasons = [failed, *is_open[earlier + 1 :: 2]]
-            after.append(any_of(f"closed_{name}_{earlier}", [was_open + r for r in reasons]))
+            after.append(any_of(f"open_{name}_{earlier}", [was_open + r for r in reasons]))
     return [*after, failed]

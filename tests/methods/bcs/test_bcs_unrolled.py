@@ -16,10 +16,7 @@ SUCCESS = 1 / (1 + np.sin(TIME)) / (1 + np.sin(0.9 * TIME))
 def branches(operations, state, records):
     """Every history of a dynamic circuit on the system and the control, with its amplitude."""
     for index, op in enumerate(operations):
-        wanted = [
-            (records[str(c.key)], isinstance(c, cirq.KeyCondition)) for c in op.classical_controls
-        ]
-        if any(bit != value for bit, value in wanted):
+        if not all(records[str(condition.key)] for condition in op.classical_controls):
             continue
         op = op.without_classical_controls()
         if cirq.is_measurement(op):
@@ -43,6 +40,34 @@ def unitary(gate, known={}):  # noqa: B006
     if gate not in known:
         known[gate] = cirq.unitary(gate)
     return known[gate]
+
+
+def renamed(circuit):
+    keys = cirq.measurement_key_names(circuit)
+    there = cirq.with_measurement_key_mapping(circuit, {key: f"x{key}" for key in keys})
+    back = cirq.CircuitOperation(there.freeze(), measurement_key_map={f"x{k}": k for k in keys})
+    return cirq.Circuit(back)
+
+
+WRAPPINGS = {
+    "subcircuit": lambda circuit: cirq.Circuit(cirq.CircuitOperation(circuit.freeze())),
+    "mapped keys": renamed,
+    "json": lambda circuit: cirq.read_json(json_text=cirq.to_json(circuit)),
+}
+
+
+@pytest.mark.parametrize("wrapping", WRAPPINGS)
+def test_cirq_changes_no_condition_when_it_wraps_the_circuit(wrapping):
+    circuit = PLAN.circuit(attempts=5)
+    opened = cirq.unroll_circuit_op(WRAPPINGS[wrapping](circuit), tags_to_check=None)
+    assert list(opened.all_operations()) == list(circuit.all_operations())
+
+
+def test_records_with_the_earlier_names_of_keys_are_read():
+    faults = {f"fault_0_{n}_{p}": np.zeros((2, 1, 1), int) for n in (1, 2, 3) for p in (0, 1)}
+    faults["fault_0_1_0"][:] = faults["fault_0_3_1"][1] = 1
+    others = dict.fromkeys(["passed_0_1", "passed_0_2", "closed_0_2_1"], np.ones((2, 1, 1), int))
+    assert PLAN.finished(faults | others, attempts=3).tolist() == [True, False]
 
 
 @pytest.mark.parametrize("attempts, paths", [(3, [1, 1]), (4, [1, 1]), (7, [1, 1, 2, 5])])
