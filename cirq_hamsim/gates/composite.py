@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import abc
+import collections
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import attrs
 import cirq
 
 from cirq_hamsim._values import Value
+from cirq_hamsim.gates.cirq_gates import exact_key, whole_values
 from cirq_hamsim.gates.cost import Cost
 
 
@@ -64,6 +66,14 @@ class Composite(Value, cirq.Gate):
     def _decompose_(self, qubits: Sequence[cirq.Qid]) -> Iterator[cirq.Operation]:
         return self._decompose_with_context_(qubits)
 
+    def controlled(
+        self,
+        num_controls: int | None = None,
+        control_values: Any = None,
+        control_qid_shape: tuple[int, ...] | None = None,
+    ) -> cirq.Gate:
+        return super().controlled(num_controls, whole_values(control_values), control_qid_shape)
+
     def _circuit_diagram_info_(self, args: Any) -> tuple[str, ...]:
         return (self.label(), *(f"#{index + 2}" for index in range(self.num_qubits() - 1)))
 
@@ -77,16 +87,30 @@ _FALLBACK_MANAGER = cirq.ops.SimpleQubitManager(prefix="scratch")
 
 def count(operations: cirq.OP_TREE) -> Cost:
     """The cost of some operations. A conditioned one counts as if it fired."""
-    repeats: dict[cirq.Gate | None, int] = {}
-    for operation in cirq.flatten_to_ops(operations):
-        gate = operation.without_classical_controls().gate
-        repeats[gate] = repeats.get(gate, 0) + 1
-    return sum((gate_cost(gate) * times for gate, times in repeats.items()), Cost())
+    gates: list[Any] = [
+        op.without_classical_controls().gate for op in cirq.flatten_to_ops(operations)
+    ]
+    objects = {id(gate): gate for gate in gates}
+    repeats: collections.Counter[_Counted] = collections.Counter()
+    for number, times in collections.Counter(map(id, gates)).items():
+        repeats[_Counted(exact_key(objects[number]), objects[number])] += times
+    return sum((_cost(counted) * times for counted, times in repeats.items()), Cost())
+
+
+def gate_cost(gate: cirq.Gate) -> Cost:
+    """The cost of one gate, ours or Cirq's."""
+    return _cost(_Counted(exact_key(gate), gate))
+
+
+@attrs.frozen(cache_hash=True)
+class _Counted:
+    key: Hashable
+    gate: cirq.Gate = attrs.field(eq=False)
 
 
 @functools.lru_cache(maxsize=1 << 14)
-def gate_cost(gate: cirq.Gate) -> Cost:
-    """The cost of one gate, ours or Cirq's."""
+def _cost(counted: _Counted) -> Cost:
+    gate = counted.gate
     if isinstance(gate, Composite):
         return gate.cost()
     size = gate.num_qubits()

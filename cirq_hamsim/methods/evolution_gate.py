@@ -21,6 +21,8 @@ from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.conversion import as_hamiltonian
 from cirq_hamsim.methods.control import controlled_strings
 from cirq_hamsim.methods.evolve import evolve
+from cirq_hamsim.methods.lcu.qsp import QSP
+from cirq_hamsim.methods.lcu.taylor import Taylor, TaylorPlan
 from cirq_hamsim.methods.plan import Method, Plan, check_size
 from cirq_hamsim.methods.trotter.driven_plan import DrivenTrotterPlan
 from cirq_hamsim.methods.trotter.method import Trotter
@@ -35,7 +37,8 @@ class EvolutionGate(Composite):
     in |0>. A product formula on a Pauli sum has no ancillas.
 
     `gate.controlled()` is exactly this unitary under a control, phase included. `gate**k` plans the
-    time kt afresh to the same error, as phase estimation wants. `gate**-1` is the exact inverse.
+    time kt afresh to the same error, as phase estimation wants, and on the same qubits unless the
+    terms of a sparse H then need more. `gate**-1` is the exact inverse.
 
     Attributes:
         hamiltonian, time, error, start_time: As for `evolve`.
@@ -131,18 +134,54 @@ class EvolutionGate(Composite):
             return attrs.evolve(self, controls=self.controls + general.num_controls())
         return general
 
-    def __pow__(self, exponent: object) -> EvolutionGate:
+    def __pow__(self, exponent: object) -> cirq.Gate:
         if not isinstance(exponent, numbers.Real):
             return NotImplemented
-        power, method = check_real("The exponent", exponent), self.method
+        power = check_real("The exponent", exponent)
         if abs(power) != 1 and self.hamiltonian.is_time_dependent:
             raise HamsimError(
                 "A power of the evolution under H(t) is no evolution. Repeat the gate."
             )
+        fresh = self._planned_afresh(power)
+        # Cirq puts the power of an operation on the operation's own qubits.
+        if fresh.num_qubits() == self.num_qubits():
+            return fresh
+        if not power:
+            return cirq.IdentityGate(self.num_qubits())
+        if isinstance(self.plan, TaylorPlan):
+            fresh = attrs.evolve(fresh, method=Taylor(order=self.plan.order))
+        if fresh.num_qubits() < self.num_qubits() and self.error is not None and abs(power) < 1:
+            # The terms of a sparse H depend on the error for each unit of time.
+            fresh = attrs.evolve(fresh, error=self.error * abs(power))
+        return fresh
+
+    def _planned_afresh(self, power: float) -> EvolutionGate:
+        method, longer = self.method, max(1, math.ceil(abs(power)))
         if isinstance(method, Trotter) and method.steps:
-            method = attrs.evolve(method, steps=method.steps * max(1, math.ceil(abs(power))))
-        inverted = self.inverted != (power < 0)
-        return attrs.evolve(self, time=self.time * abs(power), method=method, inverted=inverted)
+            method = attrs.evolve(method, steps=method.steps * longer)
+        changes: dict[str, Any] = {
+            "time": self.time * abs(power),
+            "inverted": self.inverted != (power < 0),
+        }
+        try:
+            return attrs.evolve(self, method=method, **changes)
+        except HamsimError:  # A size that was fixed for the time t need not do for a longer one.
+            if isinstance(method, Trotter) and method.steps and self.error is not None:
+                method = attrs.evolve(method, steps=None)
+            elif isinstance(method, QSP) and method.degree:
+                method = QSP(degree=method.degree * longer if self.error is None else None)
+            else:
+                raise
+        return attrs.evolve(self, method=method, **changes)
+
+    def validate_args(self, qubits: Sequence[cirq.Qid]) -> None:
+        if len(qubits) != self.num_qubits():
+            raise HamsimError(
+                f"{self} acts on {self.num_qubits()} qubits, of which the last "
+                f"{self.plan.num_ancillas} are ancillas, and was given {len(qubits)}. A power of "
+                "the gate can need other ancillas than the gate: see (gate**k).plan.ancillas."
+            )
+        super().validate_args(qubits)
 
     def label(self) -> str:
         return f"exp({'+' if self.inverted else '-'}iH·{self.time:.4g})"

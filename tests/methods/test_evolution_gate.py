@@ -7,7 +7,7 @@ import scipy.linalg
 
 import cirq_hamsim as hs
 from tests.methods.references import distance, exact, random_sum
-from tests.support import assert_matches_decomposition
+from tests.support import apply, assert_matches_decomposition
 
 H = random_sum(3, qubits=2, terms=3)
 METHODS = [
@@ -67,3 +67,28 @@ def test_phase_estimation_finds_an_energy():
 def test_methods_that_are_not_one_unitary_are_refused(method):
     with pytest.raises(hs.HamsimError, match="one fixed unitary"):
         hs.EvolutionGate(H, 1, 1e-2, method)
+
+
+@pytest.mark.parametrize("value", [False, np.False_, np.int64(0), (False,), {0}], ids=repr)
+def test_a_control_value_means_the_same_in_any_spelling(value):
+    gate = hs.EvolutionGate(H, 0.5, method=hs.Trotter(order=1, steps=1))
+    expected = scipy.linalg.block_diag(cirq.unitary(gate), np.eye(4))
+    np.testing.assert_allclose(cirq.unitary(gate.controlled(control_values=[value])), expected)
+
+
+@pytest.mark.parametrize("power", [2, -3, 0.1, 0])
+@pytest.mark.parametrize(
+    "method", ["taylor", "qsp", hs.QSP(degree=3), hs.Trotter(order=2, steps=1)], ids=str
+)
+def test_the_power_of_an_operation_keeps_its_qubits_and_its_error(method, power):
+    h = hs.as_hamiltonian("0.4 [X0] + -0.2 [Z0]")
+    gate = hs.EvolutionGate(h, 0.8, 1e-2, method)
+    qubits = cirq.LineQubit.range(gate.num_qubits())
+    operation, step = gate.on(*qubits) ** power, 2 ** len(gate.plan.ancillas)
+    columns = [apply([operation], qubits, state) for state in np.eye(2 * step)[::step]]
+    assert distance(np.transpose(columns)[::step], exact(h, 0.8 * power)) <= 1e-2
+
+
+def test_a_gate_on_too_few_qubits_names_its_ancillas():
+    with pytest.raises(hs.HamsimError, match="are ancillas, and was given 2"):
+        hs.EvolutionGate(H, 0.5, 1e-2, "qsp").on(*H.qubits)
