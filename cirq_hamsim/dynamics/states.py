@@ -37,14 +37,23 @@ def _is_bit(value: Any) -> bool:
     return isinstance(value, numbers.Integral | np.bool_) and value in (0, 1)
 
 
+def _in_our_order(state: Any) -> Any:
+    """The amplitudes or entries of another library's state, with qubit 0 most significant."""
+    if isinstance(state, cirq.ProductState):
+        return state.state_vector()
+    if any(kind.__module__.startswith("qiskit") for kind in type(state).__mro__):
+        # Its qubit k is our qubit k, as for its operators, but is the k-th least significant.
+        return state.reverse_qargs().data if hasattr(state, "reverse_qargs") else None
+    return state
+
+
 def as_state(state: Any, qubits: int, *, name: str = "initial_state") -> np.ndarray:
     """Takes an index, a string or list of bits with qubit 0 first, or a vector of norm 1."""
     index = basis_index(state, qubits, name=name)
     if index is not None:
         return cirq.one_hot(index=index, shape=1 << qubits, dtype=complex)
     try:
-        vector = np.array(state.state_vector() if isinstance(state, cirq.ProductState) else state)
-        vector = vector.astype(complex)
+        vector = np.array(_in_our_order(state)).astype(complex)
     except (TypeError, ValueError) as cause:
         raise HamsimError(f"{name} must be an index, a string of bits or a vector.") from cause
     if vector.shape not in ((1 << qubits,), (1 << qubits, 1), (2,) * qubits):
