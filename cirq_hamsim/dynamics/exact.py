@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.integrate
@@ -21,16 +22,37 @@ _MAX_WORK = 3e9
 _SLICE_NORM = 25.0
 
 
+class Stretch(NamedTuple):
+    """A range of time, as it runs, inside which H is smooth."""
+
+    start: float
+    stop: float
+
+    def inside(self, t: float) -> float:
+        """`t`, kept off the ends, where a coefficient may have the value from beyond a jump."""
+        low, high = sorted(self)
+        margin = min(4 * math.ulp(max(-low, high)), (high - low) / 2)
+        return min(max(t, low + margin), high - margin)
+
+
+def smooth_stretches(hamiltonian: Hamiltonian, start: float, stop: float) -> list[Stretch]:
+    """Cuts a range at every jump and kink that is known."""
+    terms = hamiltonian.terms if isinstance(hamiltonian, TimeDependent) else ()
+    cuts = {float(each.low) for schedule, _ in terms for each in schedule.breaks(start, stop)}
+    times = sorted({start, *cuts, stop}, reverse=stop < start)
+    return list(itertools.starmap(Stretch, itertools.pairwise(times)))
+
+
 def exact_state(
     hamiltonian: Hamiltonian, state: np.ndarray, time: float, start: float = 0.0
 ) -> np.ndarray:
     """Evolves `state` without circuits. Raises `TooLargeError` if that would take too long."""
     if time == 0:
         return state
-    matrix = hamiltonian.matrix(start)
     if hamiltonian.is_time_dependent:
         final = _integrate(hamiltonian, state, time, start)
     else:
+        matrix = hamiltonian.matrix(start)
         # The trace only turns the phase, but a large one would cost time and precision.
         shift = matrix.diagonal().real.mean()
         matrix = matrix - shift * scipy.sparse.identity(len(state), format="csr")
@@ -54,26 +76,28 @@ def _exponentiate(matrix: scipy.sparse.csr_matrix, state: np.ndarray) -> np.ndar
 def _integrate(
     hamiltonian: Hamiltonian, state: np.ndarray, time: float, start: float
 ) -> np.ndarray:
-    end = start + time
-    samples = [hamiltonian.matrix(t) for t in np.linspace(start, end, 5)]
-    norm = max(abs(matrix).sum(axis=0).max() for matrix in samples) * abs(time)
-    _check_work(samples[2], 100 * norm)
-    # A narrow pulse in a table could fall between the solver's steps, so it stops at each corner.
-    terms = hamiltonian.terms if isinstance(hamiltonian, TimeDependent) else ()
-    kinks = {float(t) for schedule, _ in terms for t in schedule.kinks(start, end)}
-    for begin, stop in itertools.pairwise(sorted({start, *kinks, end}, reverse=end < start)):
-        state = _solve(hamiltonian, state, begin, stop, abs(time) / 32)
+    # A narrow pulse could fall between the solver's steps, so it stops at each break.
+    stretches = smooth_stretches(hamiltonian, start, start + time)
+    action = 0.0
+    for stretch in stretches:
+        samples = np.linspace(stretch.start, stretch.stop, 5 if len(stretches) < 5 else 2)
+        matrices = [hamiltonian.matrix(stretch.inside(t)) for t in samples]
+        norm = max(abs(matrix).sum(axis=0).max() for matrix in matrices)
+        action += norm * abs(stretch.stop - stretch.start)
+        _check_work(matrices[0], 100 * action)
+    for stretch in stretches:
+        state = _solve(hamiltonian, state, stretch, abs(time) / 32)
     return state
 
 
 def _solve(
-    hamiltonian: Hamiltonian, state: np.ndarray, start: float, end: float, max_step: float
+    hamiltonian: Hamiltonian, state: np.ndarray, stretch: Stretch, max_step: float
 ) -> np.ndarray:
     solver = scipy.integrate.DOP853(
-        lambda t, vector: -1j * (hamiltonian.matrix(t) @ vector),
-        start,
+        lambda t, vector: -1j * (hamiltonian.matrix(stretch.inside(t)) @ vector),
+        stretch.start,
         state,
-        end,
+        stretch.stop,
         rtol=2.3e-14,
         atol=1e-15,
         max_step=max_step,

@@ -26,8 +26,8 @@ class TimeDependent(ScheduledSum):
     Args:
         terms: Pairs (f, H). H is anything constant that `as_hamiltonian` takes. f is a number, a
             real SymPy expression in one symbol or its text, or a table whose points are joined by
-            straight lines: `(times, values)`, a list of `(time, value)` or a dict. It must be
-            continuous, with a bounded derivative.
+            straight lines: `(times, values)`, a list of `(time, value)` or a dict. It may
+            jump, and between its jumps it must have a bounded derivative.
         qubits: The qubits, most significant first. By default, those of all the terms.
 
     Attributes:

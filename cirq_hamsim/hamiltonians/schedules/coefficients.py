@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import bisect
+import contextlib
 import functools
 import heapq
 import itertools
@@ -12,7 +13,7 @@ import numbers
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -20,11 +21,22 @@ import sympy
 
 from cirq_hamsim._values import Value, frozen_array
 from cirq_hamsim.errors import HamsimError, TooLargeError
+from cirq_hamsim.hamiltonians.schedules.branches import (
+    Region,
+    TooManyBranchesError,
+    UndecidedError,
+    regions,
+    value_over,
+)
 from cirq_hamsim.hamiltonians.schedules.enclosures import (
     Expansion,
+    GapError,
+    Interval,
     Tree,
     UndefinedError,
     centre_and_radius,
+    constant,
+    hull,
     interval,
     magnitude,
     parse,
@@ -35,26 +47,24 @@ _TIGHT = 1.002
 _CUTS = 100
 _MAX_RANGES = 50_000
 _INTEGRAL_DEGREE = 14
+_CONTINUOUS = 1e-14
+_NO_VALUE = "is infinite or not real"
 
 
-class Schedule(abc.ABC):
-    """A real, continuous function of time. Ranges may be given in either order."""
+class Break(NamedTuple):
+    """A time at which a schedule may jump or have a kink. It lies between `low` and `high`.
 
-    @abc.abstractmethod
-    def __call__(self, t: float) -> float:
-        """The value at time `t`."""
+    Attributes:
+        spread: How far apart the values in that range, and the limits from both sides, can be.
+    """
 
-    @abc.abstractmethod
-    def bound(self, a: float, b: float, order: int = 0) -> float:
-        """A proven bound on the size of a derivative. From order 2 on it may be infinite."""
+    low: Fraction | float
+    high: Fraction | float
+    spread: float
 
-    @abc.abstractmethod
-    def kinks(self, a: float, b: float) -> list[float]:
-        """The times strictly inside the range at which it may not be smooth, in order."""
 
-    @abc.abstractmethod
-    def integral(self, a: float, b: float) -> float:
-        """The integral from `a` to `b`, to the precision of a float."""
+class Branch(abc.ABC):
+    """A schedule between two of its breaks, where polynomials can follow it."""
 
     @abc.abstractmethod
     def remainders(self, a: Fraction, b: Fraction, degree: int) -> list[float]:
@@ -66,6 +76,38 @@ class Schedule(abc.ABC):
 
         The remainder of this degree must be finite.
         """
+
+
+class Schedule(abc.ABC):
+    """A real function of time, smooth between its breaks. Ranges may be given in either order."""
+
+    @abc.abstractmethod
+    def __call__(self, t: float) -> float:
+        """The value at time `t`."""
+
+    @abc.abstractmethod
+    def bound(self, a: float, b: float, order: int = 0) -> float:
+        """A proven bound on the size of the value, or of a derivative between the breaks.
+
+        From order 2 on it may be infinite.
+        """
+
+    @abc.abstractmethod
+    def breaks(self, a: float, b: float) -> list[Break]:
+        """Every place in the range at which it may not be smooth, in rising order."""
+
+    @abc.abstractmethod
+    def branch(self, a: float, b: float, t: Fraction) -> Branch:
+        """The branch that holds at `t`, in the range. Within a break, one of its values."""
+
+    @abc.abstractmethod
+    def integral(self, a: float, b: float) -> float:
+        """The integral from `a` to `b`, to the precision of a float."""
+
+    def jumps(self, a: float, b: float) -> list[Break]:
+        """The breaks whose two sides differ by more than the rounding of a formula's numbers."""
+        least = _CONTINUOUS * self.bound(a, b)
+        return [each for each in self.breaks(a, b) if each.spread > least]
 
 
 def as_schedule(coefficient: Any) -> Schedule:
@@ -154,40 +196,83 @@ class Formula(Schedule):
         return value
 
     def bound(self, a: float, b: float, order: int = 0) -> float:
-        result, worst = _supremum(self._tree, min(a, b), max(a, b), order)
+        a, b = min(a, b), max(a, b)
+        if a == b and order:
+            return 0.0
+        found = _regions(self, a, b)
+        ranges = [(r.tree, *_as_floats(r.low, r.high)) for r in found if r.tree is not None]
+        result, worst = _supremum(tuple(ranges) or ((self._tree, a, b),), order)
         if order < 2 and result == math.inf:
-            problem = "has an unbounded derivative" if order else "is infinite or not real"
-            raise HamsimError(
-                f"The coefficient {self.expression} {problem} near t = {worst:.6g}, as far as "
-                "interval arithmetic can tell. Avoid that time, or give a sampled table."
-            )
-        return math.inf if self.kinks(a, b) and order > 1 else result
+            raise self._unbounded("has an unbounded derivative" if order else _NO_VALUE, worst)
+        return max([result, *(magnitude(x) for _, x in _slivers(self, a, b) if not order)])
 
-    def kinks(self, a: float, b: float) -> list[float]:
-        return list(_kinks(self, min(a, b), max(a, b)))
+    def _unbounded(self, problem: str, t: float) -> HamsimError:
+        return HamsimError(
+            f"The coefficient {self.expression} {problem} near t = {t:.6g}, as far as "
+            "interval arithmetic can tell. Avoid that time, or give a sampled table."
+        )
+
+    def breaks(self, a: float, b: float) -> list[Break]:
+        slivers = _slivers(self, min(a, b), max(a, b))
+        return [Break(region.low, region.high, magnitude(x.delta)) for region, x in slivers]
+
+    def branch(self, a: float, b: float, t: Fraction) -> Branch:
+        a, b = min(a, b), max(a, b)
+        found = _regions(self, a, b)
+        index = max(0, bisect.bisect_right(found, t, key=lambda region: region.low) - 1)
+        if found and (tree := found[index].tree) is not None:
+            return _Smooth(tree)
+        values = self._sliver_values(found, index) if found else value_over(self._tree, a, b)
+        return _Smooth(constant(centre_and_radius(values)[0]))
+
+    def _sliver_values(self, found: Sequence[Region], index: int) -> Interval:
+        """The values within a sliver, and the limits from both sides."""
+        low, high, _ = found[index]
+        values = []
+        try:
+            for neighbour, t in ((index - 1, low), (index + 1, high)):
+                if 0 <= neighbour < len(found) and (tree := found[neighbour].tree) is not None:
+                    values.append(value_over(tree, t, t))
+            # One instant without a value, as between t < 1 and t > 1, changes no evolution.
+            with contextlib.suppress(GapError):
+                values.append(value_over(self._tree, low, high))
+            if values and magnitude(hull(*values)) < math.inf:
+                return hull(*values)
+        except UndefinedError:
+            pass
+        raise self._unbounded(_NO_VALUE, float(low))
 
     def integral(self, a: float, b: float) -> float:
         if a == b:
             return 0.0
-        allowed = self.bound(a, b) * 2.0**-56
-        edges = [Fraction(t) for t in (min(a, b), *self.kinks(a, b), max(a, b))]
-        ranges, total = list(itertools.pairwise(edges)), Fraction(0)
+        allowed, total = self.bound(a, b) * 2.0**-56, Fraction(0)
+        ranges = [
+            (low, high, self.branch(a, b, (low + high) / 2))
+            for low, high, _ in _regions(self, min(a, b), max(a, b))
+        ]
         for _ in range(_MAX_RANGES):
             if not ranges:
                 return float(total if a < b else -total)
-            low, high = ranges.pop()
-            radius, errors = (high - low) / 2, self.remainders(low, high, _INTEGRAL_DEGREE)
+            low, high, branch = ranges.pop()
+            radius, errors = (high - low) / 2, branch.remainders(low, high, _INTEGRAL_DEGREE)
             degree = next((k for k, error in enumerate(errors) if error <= allowed), None)
-            if degree is None and radius * 2**64 > edges[-1] - edges[0]:
-                ranges += [(low, low + radius), (low + radius, high)]
+            if degree is None and radius * 2**64 > abs(b - a):
+                ranges += [(low, low + radius, branch), (low + radius, high, branch)]
                 continue
-            even = list(enumerate(self.taylor(low, high, degree or 0)[0]))[::2]
+            even = list(enumerate(branch.taylor(low, high, degree or 0)[0]))[::2]
             total += sum(2 * c * radius ** (k + 1) / (k + 1) for k, c in even)
         raise too_intricate(self)
 
+
+@attrs.frozen
+class _Smooth(Branch):
+    """A formula's tree with every switch settled."""
+
+    tree: Tree
+
     def remainders(self, a: Fraction, b: Fraction, degree: int) -> list[float]:
         try:
-            series = Expansion(interval(a, b), degree + 1).coefficients(self._tree)
+            series = Expansion(interval(a, b), degree + 1).coefficients(self.tree)
         except UndefinedError:
             return [math.inf] * (degree + 1)
         radius = interval(abs(b - a) / 2)
@@ -196,10 +281,7 @@ class Formula(Schedule):
         return [min(errors[0], magnitude(series[0].delta)), *errors[1:]]
 
     def taylor(self, a: Fraction, b: Fraction, degree: int) -> tuple[list[Fraction], float]:
-        around = Expansion(interval(a, b), 0)
-        if next(self._tree.switches(), None):
-            around.coefficients(self._tree)
-        series = Expansion(interval((a + b) / 2), degree, around.branches).coefficients(self._tree)
+        series = Expansion(interval((a + b) / 2), degree).coefficients(self.tree)
         centres, radii = zip(*map(centre_and_radius, series), strict=True)
         radius = float(abs(b - a) / 2)
         return list(centres), functools.reduce(lambda total, r: total * radius + r, radii[::-1])
@@ -223,20 +305,23 @@ def _size(tree: Tree, a: float, b: float, order: int) -> float:
 
 
 @functools.lru_cache(maxsize=4096)
-def _supremum(tree: Tree, a: float, b: float, order: int) -> tuple[float, float]:
+def _supremum(ranges: tuple[tuple[Tree, float, float], ...], order: int) -> tuple[float, float]:
     """Bisects the range with the largest bound. Returns that bound, and where it is."""
-    heap = [(-_size(tree, a, b, order), b - a, a, b)]
-    reached = max(size for size in (0, *(_size(tree, t, t, order) for t in (a, b))) if size < 1e308)
-    cuts = 0
+    heap = sorted(
+        (-_size(tree, a, b, order), b - a, a, b, k) for k, (tree, a, b) in enumerate(ranges)
+    )
+    at_ends = (_size(tree, t, t, order) for tree, a, b in ranges for t in (a, b))
+    reached = max(size for size in (0, *at_ends) if size < 1e308)
+    cuts_left, resolution = _CUTS + 8 * (len(ranges) - 1), _resolution(ranges[0][1], ranges[-1][2])
     for _ in range(_MAX_RANGES):
-        size, _, low, high = heap[0]
-        middle = low + (high - low) / 2
-        if -size <= reached * _TIGHT or cuts == _CUTS or high - low <= _resolution(a, b):
+        size, _, low, high, k = heap[0]
+        tree, middle = ranges[k][0], low + (high - low) / 2
+        if -size <= reached * _TIGHT or not cuts_left or high - low <= resolution:
             break
-        cuts += size > -math.inf
+        cuts_left -= size > -math.inf
         heapq.heappop(heap)
         for start, stop in ((low, middle), (middle, high)):
-            heapq.heappush(heap, (-_size(tree, start, stop, order), stop - start, start, stop))
+            heapq.heappush(heap, (-_size(tree, start, stop, order), stop - start, start, stop, k))
         if (value := _size(tree, middle, middle, order)) < math.inf:
             reached = max(reached, value)
     return -heap[0][0], heap[0][2]
@@ -246,51 +331,31 @@ def _resolution(a: float, b: float) -> float:
     return math.ulp(max(abs(a), abs(b)))
 
 
+def _as_floats(low: Fraction, high: Fraction) -> tuple[float, float]:
+    """The least range between floats that holds the given one."""
+    first, last = float(low), float(high)
+    return (
+        first if first <= low else math.nextafter(first, -math.inf),
+        last if last >= high else math.nextafter(last, math.inf),
+    )
+
+
 @functools.lru_cache(maxsize=4096)
-def _kinks(formula: Formula, a: float, b: float) -> tuple[float, ...]:
-    """Brackets each zero of each switch, and refuses a jump at any of them."""
-    brackets: list[list[float]] = []
-    zeros = (_zeros(formula, switch, a, b) for switch in set(formula._tree.switches()))
-    for low, high in sorted(itertools.chain.from_iterable(zeros)):
-        if brackets and low <= brackets[-1][1]:
-            brackets[-1][1] = max(high, brackets[-1][1])
-        else:
-            brackets.append([low, high])
-    inside = [(low, high) for low, high in brackets if a < low and high < b]
-    for low, high in inside:
-        low, high = low - _resolution(a, b), high + _resolution(a, b)
-        try:
-            value, slope = Expansion(interval(low, high), 1).coefficients(formula._tree)
-        except UndefinedError:
-            continue  # `bound` reports it.
-        slack = 8 * magnitude(slope) * (high - low) + 1e-14 * _supremum(formula._tree, a, b, 0)[0]
-        if magnitude(value.delta) > slack:
-            raise HamsimError(
-                f"The coefficient {formula.expression} jumps at t = {low:.6g}. Evolve up to that "
-                "time, and then onwards with start_time, or replace the jump by a steep ramp."
-            )
-    return tuple(low + (high - low) / 2 for low, high in inside)
+def _regions(formula: Formula, a: float, b: float) -> Sequence[Region]:
+    try:
+        return regions(formula._tree, a, b) if a < b else ()
+    except TooManyBranchesError:
+        raise too_intricate(formula) from None
+    except UndecidedError as cause:
+        problem = f"{_NO_VALUE}, or has a condition that neither holds nor fails,"
+        raise formula._unbounded(problem, *cause.args) from None
 
 
-def _zeros(formula: Formula, switch: Tree, a: float, b: float) -> list[tuple[float, float]]:
-    found: list[tuple[float, float]] = []
-    ranges = [(a, b)]
-    for _ in range(_MAX_RANGES):
-        if not ranges:
-            return found
-        low, high = ranges.pop()
-        try:
-            (value,) = Expansion(interval(low, high), 0).coefficients(switch)
-            if 0 not in value or magnitude(value) == 0:
-                continue
-        except UndefinedError:
-            pass
-        middle = low + (high - low) / 2
-        if high - low <= _resolution(a, b):
-            found.append((low, high))
-        else:
-            ranges += [(low, middle), (middle, high)]
-    raise too_intricate(formula)
+@functools.lru_cache(maxsize=4096)
+def _slivers(formula: Formula, a: float, b: float) -> Sequence[tuple[Region, Interval]]:
+    """Each sliver, with the values that the formula has in it and next to it."""
+    found = _regions(formula, a, b)
+    return [(r, formula._sliver_values(found, k)) for k, r in enumerate(found) if r.tree is None]
 
 
 def _column(values: Any) -> np.ndarray:
@@ -306,7 +371,7 @@ def _column(values: Any) -> np.ndarray:
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
-class Samples(Value, Schedule):
+class Samples(Value, Schedule, Branch):
     """Values at rising times, joined by straight lines. It is not defined outside them."""
 
     times: np.ndarray = attrs.field(converter=_column)
@@ -349,13 +414,19 @@ class Samples(Value, Schedule):
             return float(np.abs([self(a), self(b), *self.values[inside]]).max())
         if order == 1:
             return float(np.abs(self._slopes[inside.start - 1 : inside.stop]).max())
-        return math.inf if inside.start < inside.stop else 0.0
+        return 0.0
 
-    def kinks(self, a: float, b: float) -> list[float]:
-        return self.times[self._inside(a, b)].tolist()
+    def breaks(self, a: float, b: float) -> list[Break]:
+        return [Break(t, t, 0.0) for t in self.times[self._inside(a, b)].tolist()]
+
+    def jumps(self, a: float, b: float) -> list[Break]:
+        return []
+
+    def branch(self, a: float, b: float, t: Fraction) -> Branch:
+        return self
 
     def integral(self, a: float, b: float) -> float:
-        times = np.array([min(a, b), *self.kinks(a, b), max(a, b)])
+        times = np.array([min(a, b), *self.times[self._inside(a, b)], max(a, b)])
         values = np.interp(times, self.times, self.values)
         area = math.fsum(np.diff(times) * (values[1:] + values[:-1]) / 2)
         return area if a <= b else -area

@@ -6,9 +6,10 @@ out. Coefficient k of a series over a range contains f^(k)(t) / k! for every t i
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -38,11 +39,15 @@ class UndefinedError(ArithmeticError):
     """The expression may be infinite or complex somewhere in the range."""
 
 
+class GapError(UndefinedError):
+    """No condition of a Piecewise holds in the range."""
+
+
 def interval(low: Fraction | float, high: Fraction | float | None = None) -> Interval:
     """An interval that contains one number, or the range between two."""
-    ends = [Fraction(end) for end in (low, low if high is None else high)]
-    lower = libmp.from_rational(*min(ends).as_integer_ratio(), _PRECISION, libmp.round_floor)
-    upper = libmp.from_rational(*max(ends).as_integer_ratio(), _PRECISION, libmp.round_ceiling)
+    both = [Fraction(end) for end in (low, low if high is None else high)]
+    lower = libmp.from_rational(*min(both).as_integer_ratio(), _PRECISION, libmp.round_floor)
+    upper = libmp.from_rational(*max(both).as_integer_ratio(), _PRECISION, libmp.round_ceiling)
     return _iv.make_mpf((lower, upper))
 
 
@@ -62,26 +67,31 @@ def centre_and_radius(x: Interval) -> tuple[Fraction, float]:
     return Fraction(*libmp.to_rational(x.mid._mpi_[0])), magnitude(x.delta)
 
 
-def _hull(*parts: Interval) -> Interval:
+def ends(x: Interval) -> tuple[Fraction, Fraction]:
+    """The exact ends of a finite interval."""
+    if magnitude(x) == math.inf:
+        raise UndefinedError
+    if magnitude(x) < 1e-300:  # The exact ends could fill the memory.
+        return Fraction(-1e-300 if x.a < 0 else 0), Fraction(1e-300 if x.b > 0 else 0)
+    low, high = (Fraction(*libmp.to_rational(end)) for end in x._mpi_)
+    return low, high
+
+
+def hull(*parts: Interval) -> Interval:
+    """The least interval that contains all the parts."""
     return _iv.mpf([min(part.a for part in parts), max(part.b for part in parts)])
 
 
 class Tree(NamedTuple):
-    """An expression. `kind` is "t", "number", "+", "*", "power", "if" or a function's name.
+    """An expression. `kind` is "t", "number", "+", "*", "power", "if", "gap" or a function's name.
 
-    "if" gives its second operand where its first is at least 0, and its third elsewhere.
+    "if" gives its second operand where its first, the switch, is at least 0, and its third
+    elsewhere. "gap" has no value. A tree without "if" and "floor" is smooth where it is defined.
     """
 
     kind: str
     operands: tuple[Tree, ...] = ()
     number: Any = None
-
-    def switches(self) -> Iterator[Tree]:
-        """The expressions at whose zeros a branch may change."""
-        if self.kind == "if":
-            yield self.operands[0]
-        for operand in self.operands:
-            yield from operand.switches()
 
 
 def parse(expression: sympy.Basic) -> Tree:
@@ -96,7 +106,7 @@ def parse(expression: sympy.Basic) -> Tree:
     if expression in (sympy.pi, sympy.E):
         return Tree("number", number=str(expression))
     if isinstance(expression, sympy.Piecewise):
-        result = Tree("log", (_number(0),))  # With no condition true, there is no value.
+        result = Tree("gap")
         for value, condition in reversed(expression.args):
             result = _branch(condition, parse(value), result)
         return result
@@ -105,18 +115,25 @@ def parse(expression: sympy.Basic) -> Tree:
         complex_ = "must be real, and " if expression is sympy.I else ""
         raise HamsimError(
             f"A coefficient {complex_}cannot contain {expression}. It may use + - * / **, pi, E, "
-            f"{', '.join(_FUNCTIONS)}, sqrt, Abs, Min, Max and Piecewise, or be a sampled table."
+            f"{', '.join(_FUNCTIONS)}, sqrt, Abs, Min, Max, Heaviside, sign, floor, ceiling, "
+            "frac, Mod and Piecewise, or be a sampled table."
         )
     operands = tuple(parse(argument) for argument in expression.args)
     return _COMBINATIONS[name](*operands) if name in _COMBINATIONS else Tree(name, operands)
 
 
-def _number(value: int) -> Tree:
+def constant(value: int | Fraction) -> Tree:
+    """A constant."""
     return Tree("number", number=Fraction(value))
 
 
-def _minus(first: Tree, second: Tree) -> Tree:
-    return Tree("+", (first, Tree("*", (_number(-1), second))))
+def minus(first: Tree, second: Tree) -> Tree:
+    """A difference."""
+    return Tree("+", (first, _negative(second)))
+
+
+def _negative(x: Tree) -> Tree:
+    return Tree("*", (constant(-1), x))
 
 
 def _branch(condition: Any, true: Tree, false: Tree) -> Tree:
@@ -130,12 +147,19 @@ def _branch(condition: Any, true: Tree, false: Tree) -> Tree:
         for clause in condition.args:
             false = _branch(clause, true, false)
         return false
+    if isinstance(condition, sympy.Not):
+        return _branch(condition.args[0], false, true)
+    if isinstance(condition, sympy.ITE | sympy.Xor):
+        return _branch(condition.to_nnf(simplify=False), true, false)
+    if isinstance(condition, sympy.Eq | sympy.Ne):
+        equal, unequal = (true, false) if isinstance(condition, sympy.Eq) else (false, true)
+        return _by_sign(minus(*map(parse, condition.args)), unequal, equal, unequal)
     if getattr(condition, "rel_op", None) not in ("<", "<=", ">", ">="):
-        raise HamsimError(f"A Piecewise condition must be an inequality, not {condition}.")
+        raise HamsimError(f"A Piecewise condition must be made of comparisons, not {condition}.")
     greater, lesser = parse(condition.gts), parse(condition.lts)
     if condition.rel_op in ("<", ">"):
-        return Tree("if", (_minus(lesser, greater), false, true))
-    return Tree("if", (_minus(greater, lesser), true, false))
+        return Tree("if", (minus(lesser, greater), false, true))
+    return Tree("if", (minus(greater, lesser), true, false))
 
 
 def _raised(base: Tree, exponent: Tree) -> Tree:
@@ -145,22 +169,41 @@ def _raised(base: Tree, exponent: Tree) -> Tree:
 
 
 def _greater(a: Tree, b: Tree) -> Tree:
-    return Tree("if", (_minus(a, b), a, b))
+    return Tree("if", (minus(a, b), a, b))
 
 
 def _lesser(a: Tree, b: Tree) -> Tree:
-    return Tree("if", (_minus(a, b), b, a))
+    return Tree("if", (minus(a, b), b, a))
 
 
 def _absolute(x: Tree) -> Tree:
-    return Tree("if", (x, x, _minus(_number(0), x)))
+    return Tree("if", (x, x, _negative(x)))
 
 
-def _step(below: int, x: Tree, *value_at_zero: Tree) -> Tree:
-    if any(x.switches()):
-        # Such an argument can stay at 0, where a step has a third value.
-        raise HamsimError("Heaviside and sign need a smooth argument. Use Piecewise instead.")
-    return Tree("if", (x, _number(1), _number(below)))
+def _by_sign(x: Tree, below: Tree, at_zero: Tree, above: Tree) -> Tree:
+    """Three values, since an argument with branches of its own can stay at 0."""
+    return Tree("if", (x, Tree("if", (_negative(x), at_zero, above)), below))
+
+
+def _heaviside(x: Tree, at_zero: Tree) -> Tree:
+    return _by_sign(x, constant(0), at_zero, constant(1))
+
+
+def _sign(x: Tree) -> Tree:
+    return _by_sign(x, constant(-1), constant(0), constant(1))
+
+
+def _ceiling(x: Tree) -> Tree:
+    return _negative(_floor(_negative(x)))
+
+
+def _floor(x: Tree) -> Tree:
+    return Tree("floor", (x,))
+
+
+def _remainder(x: Tree, modulus: Tree) -> Tree:
+    quotient = Tree("*", (x, _raised(modulus, constant(-1))))
+    return minus(x, Tree("*", (modulus, _floor(quotient))))
 
 
 _COMBINATIONS: dict[str, Callable[..., Tree]] = {
@@ -170,22 +213,20 @@ _COMBINATIONS: dict[str, Callable[..., Tree]] = {
     "Abs": _absolute,
     "Max": lambda *trees: functools.reduce(_greater, trees),
     "Min": lambda *trees: functools.reduce(_lesser, trees),
-    "Heaviside": functools.partial(_step, 0),
-    "sign": functools.partial(_step, -1),
+    "Heaviside": _heaviside,
+    "sign": _sign,
+    "floor": _floor,
+    "ceiling": _ceiling,
+    "frac": functools.partial(_remainder, modulus=constant(1)),
+    "Mod": _remainder,
 }
 
 
 class Expansion:
-    """Series up to `order` over one range of time.
+    """Series up to `order` over one range of time. Across a branch, only the value is bounded."""
 
-    Attributes:
-        branches: The branch that each switch was found to take. An expansion at a point inside the
-            range shares them, so that it cannot take another where a switch only touches zero.
-    """
-
-    def __init__(self, time: Interval, order: int, branches: dict[Tree, bool] | None = None):
+    def __init__(self, time: Interval, order: int):
         self._time, self._order = time, order
-        self.branches = {} if branches is None else branches
 
     def coefficients(self, tree: Tree) -> list[Interval]:
         """One interval for each order. Raises `UndefinedError` if even the value has none."""
@@ -197,34 +238,42 @@ class Expansion:
         if kind == "t":
             return {0: self._time, 1: _ONE}
         if kind == "number":
-            return {0: _constant(number)}
+            return {0: _enclosed(number)}
         if kind == "if":
             return self._choice(*operands)
+        if kind == "gap":
+            raise GapError
         parts = [self._series(operand) for operand in operands]
         if kind == "+":
             return functools.reduce(_sum, parts)
         if kind == "*":
             return functools.reduce(lambda a, b: _product(a, b, self._order), parts)
         value = parts[0][0]
+        if kind == "floor":
+            return self._rough(interval(*map(math.floor, ends(value))))
         order = self._order if len(parts[0]) > 1 else 0
         outer = _power(value, order, number) if kind == "power" else _FUNCTIONS[kind](value, order)
         return _composed(outer, parts[0], order)
 
     def _choice(self, switch: Tree, true: Tree, false: Tree) -> Series:
-        if switch not in self.branches:
-            value = Expansion(self._time, 0, self.branches)._series(switch)[0]
-            # A smooth switch only touches 0, but one with branches of its own can stay there.
-            if value.a < 0 < value.b or (value.a < 0 == value.b and any(switch.switches())):
-                # A continuous function's slope lies between those of its branches.
-                both = self._series(true), self._series(false)
-                hulls = {k: _hull(*(series.get(k, _ZERO) for series in both)) for k in (0, 1)}
-                return hulls | dict.fromkeys(range(2, self._order + 1), _ANYTHING)
-            self.branches[switch] = bool(value.a >= 0)
-        return self._series(true if self.branches[switch] else false)
+        value = Expansion(self._time, 0)._series(switch)[0]
+        if value.a >= 0 or value.b < 0:
+            return self._series(true if value.a >= 0 else false)
+        values = []
+        for branch in (true, false):
+            # Two conditions that meet, such as t < 1/3 and t >= 1/3, cannot be seen to.
+            with contextlib.suppress(GapError):
+                values.append(self._series(branch)[0])
+        if not values:
+            raise GapError
+        return self._rough(hull(*values))
+
+    def _rough(self, value: Interval) -> Series:
+        return {0: value} | dict.fromkeys(range(1, self._order + 1), _ANYTHING)
 
 
 @functools.lru_cache(maxsize=1024)
-def _constant(number: Fraction | str) -> Interval:
+def _enclosed(number: Fraction | str) -> Interval:
     return +{"pi": _iv.pi, "E": _iv.e}[number] if isinstance(number, str) else interval(number)
 
 
@@ -262,8 +311,8 @@ def _power(x: Interval, order: int, exponent: Fraction) -> list[Interval]:
         if exponent < k and 0 in x:
             result.append(_ANYTHING)
         else:
-            power = x ** (int(exponent - k) if whole else _constant(exponent - k))
-            result.append(_constant(binomial) * power)
+            power = x ** (int(exponent - k) if whole else _enclosed(exponent - k))
+            result.append(_enclosed(binomial) * power)
         binomial *= (exponent - k) / (k + 1)
     return result
 
@@ -281,14 +330,14 @@ def _inverse_factorial(k: int) -> Interval:
 def _exp(x: Interval) -> Interval:
     limit = _LARGEST_EXPONENT
     low = _ZERO if x.a < -limit else _iv.exp(min(x.a, _iv.mpf(limit)))
-    return _hull(low, _ANYTHING.b if x.b > limit else _iv.exp(max(x.b, _iv.mpf(-limit))))
+    return hull(low, _ANYTHING.b if x.b > limit else _iv.exp(max(x.b, _iv.mpf(-limit))))
 
 
 def _waves(x: Interval) -> list[Interval]:
     """sin, cos, -sin, -cos."""
     if magnitude(x) > 2.0**100:
         return [_iv.mpf([-1, 1])] * 4
-    cosine, sine = (_iv.make_mpf(ends) for ends in libmp.mpi_cos_sin(x._mpi_, _PRECISION))
+    cosine, sine = (_iv.make_mpf(pair) for pair in libmp.mpi_cos_sin(x._mpi_, _PRECISION))
     return [sine, cosine, -sine, -cosine]
 
 
@@ -321,8 +370,8 @@ def _tan(x: Interval, order: int) -> list[Interval]:
 
 def _rising(function: Callable[[Any], Any], x: Interval) -> Interval:
     """An increasing function of size below 2, from its values at the ends."""
-    ends = [_iv.mpf(function(_mp.make_mpf(end))) for end in x._mpi_]
-    return _hull(*ends) * _iv.mpf([1 - _mp.eps * 2**20, 1 + _mp.eps * 2**20])
+    values = [_iv.mpf(function(_mp.make_mpf(end))) for end in x._mpi_]
+    return hull(*values) * _iv.mpf([1 - _mp.eps * 2**20, 1 + _mp.eps * 2**20])
 
 
 def _integral(value: Interval, slope: Series, order: int) -> list[Interval]:

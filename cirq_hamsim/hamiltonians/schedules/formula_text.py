@@ -5,6 +5,12 @@
     signed  = {"+" | "-"} atom [("**" | "^") signed]
     atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")" | piecewise
 
+    piecewise = "piecewise" "(" piece {"," piece} ")"
+    piece     = "(" sum "," either ")"
+    either    = both {"|" both}
+    both      = test {"&" test}
+    test      = "true" | "(" either ")" | sum comparison sum {comparison sum}
+
 Whatever is constant is worked out in floats as it is read. SymPy, which would work out 9**9**9
 exactly, is only ever given bounded numbers.
 """
@@ -26,7 +32,7 @@ from cirq_hamsim.hamiltonians import limits
 
 TIME = sympy.Symbol("t")
 
-_TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|[a-z_]\w*|\*\*|[<>]=|\S", re.ASCII)
+_TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|[a-z_]\w*|\*\*|[<>=!]=|\S", re.ASCII)
 _MENTION = re.compile(r"(?<![A-Za-z_])[tT](?!\w)")
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 _SAME_NAMES = ("sin", "cos", "tan", "exp", "log", "sqrt", "sinh", "cosh", "tanh", "atan", "erf")
@@ -36,9 +42,19 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "abs": (abs, sympy.Abs),
     "min": (min, sympy.Min),
     "max": (max, sympy.Max),
+    "sign": (lambda x: (x > 0) - (x < 0), sympy.sign),
+    "heaviside": (lambda x, at_zero=0.5: x > 0 if x else at_zero, sympy.Heaviside),
+    "floor": (math.floor, sympy.floor),
+    "ceiling": (math.ceil, sympy.ceiling),
+    "ceil": (math.ceil, sympy.ceiling),
+    "frac": (lambda x: x % 1, lambda x: x - sympy.floor(x)),
+    # SymPy's own Mod would look for common factors, which can take any time.
+    "mod": (operator.mod, lambda x, m: x - m * sympy.floor(x / m) if m != 0 else sympy.nan),
 }
+# The least and the most arguments, where that is not one.
+_ARGUMENTS = {"min": (2, math.inf), "max": (2, math.inf), "heaviside": (1, 2), "mod": (2, 2)}
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
-_COMPARISONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
 def mentions_time(text: str) -> bool:
@@ -75,6 +91,14 @@ class _Printer(StrPrinter):
 
     _print_Dummy = _print_Symbol
 
+    def _print_Relational(self, expr: Any) -> str:
+        return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
+
+    def _print_Not(self, expr: Any) -> str:
+        return f"({self._print(expr.to_nnf(simplify=False))})"
+
+    _print_ITE = _print_Xor = _print_Not
+
 
 def _symbolic(value: Any) -> Any:
     if not isinstance(value, float):
@@ -90,6 +114,7 @@ class _Parser:
         self._tokens = ["", *reversed(_TOKEN.findall(text.lower()))]
         self._depth = 0
         self._power = 1.0
+        self._in_condition = False
 
     def whole(self) -> sympy.Expr:
         value = self._sum()
@@ -140,10 +165,13 @@ class _Parser:
             value = self._apply(_OPERATORS[sign], _OPERATORS[sign], value, self._signed())
         return value
 
-    def _signed(self) -> Any:
+    def _descend(self) -> None:
         self._depth += 1
         if self._depth > limits.MAX_FORMULA_NESTING:
             self._fail(f"is nested beyond the limit of {limits.MAX_FORMULA_NESTING}")
+
+    def _signed(self) -> Any:
+        self._descend()
         negative = False
         while sign := self._take("+", "-"):
             negative ^= sign == "-"
@@ -176,10 +204,13 @@ class _Parser:
             return _CONSTANTS[name]
         if name := self._take(*_FUNCTIONS):
             arguments = self._arguments(self._sum)
-            if (len(arguments) > 1) != (name in ("min", "max")):
+            least, most = _ARGUMENTS.get(name, (1, 1))
+            if not least <= len(arguments) <= most:
                 self._fail(f"gives {name} the wrong number of arguments")
             return self._apply(*_FUNCTIONS[name], *arguments)
         if self._take("piecewise"):
+            if self._in_condition:  # SymPy would multiply the branches out.
+                self._fail("has a Piecewise inside a condition")
             pieces = self._arguments(self._piece)
             return self._apply(sympy.Piecewise, sympy.Piecewise, *pieces)
         if re.match(r"\.?[0-9]", self._tokens[-1]):
@@ -195,16 +226,50 @@ class _Parser:
         return arguments
 
     def _piece(self) -> tuple[Any, Any]:
-        """(value, t < number) or (value, True)."""
         self._expect("(")
         value = _symbolic(self._sum())
         self._expect(",")
-        condition = sympy.true
-        if not self._take("true"):
-            self._expect("t")
-            comparison = self._take(*_COMPARISONS) or self._unexpected("< or >")
-            if not isinstance(threshold := self._sum(), float):
-                self._fail("compares t with something that is not constant")
-            condition = _COMPARISONS[comparison](TIME, _symbolic(threshold))
+        self._in_condition = True
+        condition = self._either()
+        self._in_condition = False
         self._expect(")")
         return value, condition
+
+    def _either(self) -> Any:
+        clauses = [self._both()]
+        while self._take("|", "or"):
+            clauses.append(self._both())
+        return sympy.Or(*clauses)
+
+    def _both(self) -> Any:
+        clauses = [self._test()]
+        while self._take("&", "and"):
+            clauses.append(self._test())
+        return sympy.And(*clauses)
+
+    def _test(self) -> Any:
+        if self._take("true"):
+            return sympy.true
+        if self._opens_condition():
+            self._descend()
+            self._expect("(")
+            condition = self._either()
+            self._expect(")")
+            self._depth -= 1
+            return condition
+        left, clauses = _symbolic(self._sum()), []
+        while comparison := self._take(*_COMPARISONS):
+            right = _symbolic(self._sum())
+            timed = left.has(TIME) or right.has(TIME)
+            clauses.append(sympy.Rel(left, right, comparison, evaluate=not timed))
+            left = right
+        return sympy.And(*clauses) if clauses else self._unexpected("< or >")
+
+    def _opens_condition(self) -> bool:
+        """Whether a bracket comes next, and holds a comparison, which no sum here can."""
+        depth = 0
+        for token in reversed(self._tokens):
+            depth += (token == "(") - (token == ")")
+            if depth <= 0 or token in _COMPARISONS:
+                return depth > 0
+        return False

@@ -11,11 +11,14 @@ import functools
 import itertools
 import math
 from collections.abc import Iterable
+from fractions import Fraction
 
 import numpy as np
 import scipy.integrate
 
+from cirq_hamsim.dynamics.exact import Stretch, smooth_stretches
 from cirq_hamsim.errors import TooLargeError
+from cirq_hamsim.hamiltonians.time_dependent import TimeDependent
 from cirq_hamsim.methods.bcs import transfer
 from cirq_hamsim.methods.bcs.caps import Caps
 from cirq_hamsim.methods.bcs.encoding import Encoding
@@ -143,11 +146,28 @@ class BCSEmulator:
                 term = change(term) * ((count - order) / (order + 1))
                 levels = levels + term
             return levels
-        if self._in_limit and count > 1:
-            return self._integrate(levels, steps, piece, sign)
-        for step in steps[::sign]:
-            levels = levels + self._step_changes(step, piece, sign)(levels)
+        cuts: Iterable[int] = steps[1:]
+        if self._in_limit:
+            cuts = [cut for cut in self._cuts if steps.start < cut < steps.stop]
+        for first, end in list(itertools.pairwise([steps.start, *cuts, steps.stop]))[::sign]:
+            if end - first > 1:
+                levels = self._integrate(levels, range(first, end), piece, sign)
+            else:
+                levels = levels + self._step_changes(first, piece, sign)(levels)
         return levels
+
+    @functools.cached_property
+    def _cuts(self) -> list[int]:
+        """The steps at which the limit starts afresh. One that holds a jump is applied alone."""
+        task, cuts = self._encoding.task, set()
+        terms = task.hamiltonian.terms if isinstance(task.hamiltonian, TimeDependent) else ()
+        jumps = [f.jumps(task.start_time, task.start_time + task.time) for f, _ in terms]
+        times = {Fraction(t) for low, high, _ in itertools.chain(*jumps) for t in (low, high)}
+        for first, steps, start, length in self._encoding.grid.spans:
+            shares = ((t - Fraction(start)) / Fraction(length) for t in times)
+            holding = [first + math.floor(share * steps) for share in shares if 0 < share < 1]
+            cuts |= {first, *holding, *(step + 1 for step in holding)}
+        return sorted(cuts)
 
     def _step_change(self, step: int, piece: Piece, sign: int) -> LinearMap:
         """X, where one step without faults is I + X."""
@@ -161,27 +181,43 @@ class BCSEmulator:
 
     def _integrate(self, levels: np.ndarray, steps: range, piece: Piece, sign: int) -> np.ndarray:
         """The limit of many small steps: one differential equation for each level."""
-        task, total = self._encoding.task, self._encoding.steps
+        task, grid = self._encoding.task, self._encoding.grid
         middle = (steps.start + steps.stop) // 2
         change = self._step_changes(middle, piece, sign)
-        smooth = self._law.rate(task.start_time + task.time * ((middle + 0.5) / total), sign)
+        smooth = self._law.rate(grid.middle(middle), sign)
+        first, count, start, length = grid.span_of(middle)
+        total = count * (task.time / length)
 
-        def slope(done: float, flat: np.ndarray) -> np.ndarray:
+        def slope(done: float, flat: np.ndarray, stretch: Stretch) -> np.ndarray:
             now = flat.reshape(levels.shape)
             # What the middle step gets wrong, from its formula and its rounding, stands for all.
-            error = float(total) * transfer.logarithm(change, now) - smooth.change(now)
-            rate = self._law.rate(task.start_time + done * task.time, sign)
+            error = total * transfer.logarithm(change, now) - smooth.change(now)
+            rate = self._law.rate(stretch.inside(task.start_time + done * task.time), sign)
             return sign * (rate.change(now) + error).ravel()
 
-        low, high = steps.start / total, steps.stop / total
-        kinks = ((t - task.start_time) / task.time for t in self._law.breakpoints())
-        stops = [low, *sorted(kink for kink in kinks if low < kink < high), high]
-        for span_ends in itertools.pairwise(stops[::sign]):
-            solution = scipy.integrate.solve_ivp(
-                slope, span_ends, levels.ravel(), method="DOP853", rtol=1e-13, atol=1e-15
-            )
-            levels = solution.y[:, -1].reshape(levels.shape)
+        def done(t: float) -> float:
+            return (t - task.start_time) / task.time
+
+        low, high = (done(start) + (step - first) / total for step in (steps.start, steps.stop))
+        for stretch in self._stretches[::sign]:
+            ends = max(low, done(stretch.start)), min(high, done(stretch.stop))
+            if ends[0] < ends[1]:
+                solution = scipy.integrate.solve_ivp(
+                    slope,
+                    ends[::sign],
+                    levels.ravel(),
+                    "DOP853",
+                    args=[stretch],
+                    rtol=1e-13,
+                    atol=1e-15,
+                )
+                levels = solution.y[:, -1].reshape(levels.shape)
         return levels
+
+    @functools.cached_property
+    def _stretches(self) -> list[Stretch]:
+        task = self._encoding.task
+        return smooth_stretches(task.hamiltonian, task.start_time, task.start_time + task.time)
 
 
 def _discard_plus_qubit(state: np.ndarray, rng: np.random.Generator) -> np.ndarray:

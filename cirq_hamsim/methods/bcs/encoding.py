@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import functools
 from collections.abc import Generator, Iterator, Mapping
 from typing import Any, ClassVar
 
@@ -12,6 +13,7 @@ from cirq_hamsim.gates.cost import Cost
 from cirq_hamsim.methods.bcs.caps import Caps
 from cirq_hamsim.methods.bcs.segments import Segment
 from cirq_hamsim.methods.bcs.undo import Attempt, Report
+from cirq_hamsim.methods.terms.timeline import Grid, Timeline
 from cirq_hamsim.program import Records, Section
 
 # Every key that records faults starts with this, and reads 0 on success.
@@ -27,11 +29,18 @@ class Encoding(abc.ABC):
     Attributes:
         register: The qubits on which the terms act.
         steps: The steps of the product formula.
+        timeline: The stretches of time among which they are shared.
     """
 
     name: ClassVar[str]
     register: tuple[cirq.Qid, ...]
     steps: int
+    timeline: Timeline
+
+    @functools.cached_property
+    def grid(self) -> Grid:
+        """When each step runs."""
+        return self.timeline.grid(self.steps)
 
     @property
     @abc.abstractmethod

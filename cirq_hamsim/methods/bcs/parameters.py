@@ -20,6 +20,7 @@ from cirq_hamsim.methods.bcs.truncated import Truncated
 from cirq_hamsim.methods.bcs.truncation import truncation_error
 from cirq_hamsim.methods.plan import Task, fresh_ancillas
 from cirq_hamsim.methods.terms.base import Splitting, WeightedTerms
+from cirq_hamsim.methods.terms.timeline import Timeline
 
 # Shares of the error. The caps and the rounding cost only its logarithm, so they get little.
 _CAPS_SHARE = 0.02
@@ -52,15 +53,29 @@ class Planner:
         system = self.task.hamiltonian.qubits
         return fresh_ancillas(system, int(self.splitting.doubled), prefix="plus") + system
 
+    def _timeline(self, cut: str) -> Timeline:
+        task = self.task
+        return Timeline.of(self.splitting.drives, task.start_time, task.time, task.error, cut=cut)
+
     @functools.cached_property
-    def _first_order_error(self) -> float:
+    def _uncut(self) -> Timeline:
+        """Queries of one angle need equal steps, so a step that holds a jump is charged for it."""
+        return self._timeline("nowhere")
+
+    @functools.cached_property
+    def _smooth_error(self) -> float:
         """The error of a single step over the whole time. With r steps it is r times smaller."""
         rate = self.splitting.commutator_norm / 2 + self.splitting.derivative_norm / 4
         return rate * self.task.time**2
 
+    @property
+    def _first_order_error(self) -> float:
+        """As `_smooth_error`, for equal steps that run across the jumps."""
+        return self._smooth_error + self._uncut.jumps * abs(self.task.time)
+
     @functools.cached_property
     def _second_order_error(self) -> float:
-        """As `_first_order_error`, for a mirrored step. With r steps it is r² times smaller."""
+        """As `_smooth_error`, for a mirrored step. With r steps it is r² times smaller."""
         h = self.task.hamiltonian
         if isinstance(h, PauliHamiltonian):
             constant = second_order_constant(h.paulis, h.coefficients)
@@ -97,18 +112,23 @@ class Planner:
             sequence=(),
             mirrored=False,
             steps=0,
+            timeline=self._uncut,
         )
         return self._plan(encoding, 1.0, {"product formula": 0.0})
 
     def recycled(self, order: int) -> BCSPlan:
-        one_step = self._first_order_error if order == 1 else self._second_order_error
-        aim = self._aim(one_step / (self.steps or 1) ** order)
+        timeline = self._timeline("jumps")
+        one_step = self._smooth_error if order == 1 else self._second_order_error
+        bound = timeline.bound(lambda steps: one_step / steps**order)
+        aim = self._aim(bound(self.steps or 1))
         duration = abs(self.task.time)
         terms = self._weighted_terms(aim * _RECYCLED_ROUNDING_SHARE / duration)
         rounding, steps = terms.rounding * duration, self.steps
         if steps is None:
-            room = (aim * (1 - _CAPS_SHARE) - rounding) * (1 - 1e-12)
-            steps = max(1, math.ceil((one_step / room) ** (1 / order)))
+            room = timeline.room(aim * (1 - _CAPS_SHARE) - rounding) * (1 - 1e-12)
+            worst = one_step + timeline.jumps * duration
+            # One more step for each cut keeps every step as short as equal ones would be.
+            steps = max(1, math.ceil((worst / room) ** (1 / order))) + len(timeline.stretches) - 1
             if steps < fewest_segments(self.action) <= steps * _WHOLE_STEP_PREMIUM:
                 steps = fewest_segments(self.action)
         encoding = Recycled(
@@ -117,9 +137,10 @@ class Planner:
             terms=terms,
             sequence=tuple(range(len(terms.weights))),
             mirrored=order == 2,
-            steps=steps,
+            steps=max(steps, len(timeline.stretches)),
+            timeline=timeline,
         )
-        budget = {"product formula": one_step / steps**order}
+        budget = {"product formula": bound(steps), **timeline.budget}
         return self._plan(encoding, aim, budget | ({"rounding": rounding} if rounding else {}))
 
     def truncated(self, kind: type[Truncated]) -> BCSPlan:
@@ -133,7 +154,7 @@ class Planner:
 
         fixed = self._first_order_error / self.steps if self.steps else 0.0
         aim = self._aim(fixed + (long_truncation(self.max_weight) if self.max_weight else 0.0))
-        room = aim * (1 - _CAPS_SHARE) * (1 - 1e-12)
+        room = self._uncut.room(aim * (1 - _CAPS_SHARE)) * (1 - 1e-12)
         # If what was fixed has used up the error, the rest still gets a share, and the plan then
         # says by how much it misses.
         least = room * _CAPS_SHARE
@@ -153,7 +174,7 @@ class Planner:
                 encoding = leaner if sum(self._errors(leaner).values()) <= room else encoding
         if not self.max_weight:
             encoding = self._lightest(encoding, room)
-        return self._plan(encoding, aim, self._errors(encoding))
+        return self._plan(encoding, aim, self._errors(encoding) | self._uncut.budget)
 
     def _whole_steps(self, error: float) -> int:
         """Enough steps for `error`, and a power of two in each segment."""
@@ -174,6 +195,7 @@ class Planner:
             terms=terms,
             one_norm=self.splitting.one_norm,
             steps=steps,
+            timeline=self._uncut,
             max_weight=weight,
         )
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import abc
 import functools
-from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -45,9 +44,6 @@ class QueryLaw(abc.ABC):
     @abc.abstractmethod
     def draw_faults(self, segment: Segment, rng: np.random.Generator) -> set[int]:
         """Positions, each of which faults independently with its untruncated probability."""
-
-    def breakpoints(self) -> Sequence[float]:
-        return ()
 
 
 @attrs.frozen
@@ -132,9 +128,6 @@ class TruncatedLaw(QueryLaw):
     def draw_faults(self, segment: Segment, rng: np.random.Generator) -> set[int]:
         hits = rng.poisson(segment.size * hazard(self.encoding.angle))
         return {_uniform_below(segment.size, rng) for _ in range(hits)}
-
-    def breakpoints(self) -> Sequence[float]:
-        return self.encoding.terms.breakpoints()
 
 
 def _uniform_below(bound: int, rng: np.random.Generator) -> int:

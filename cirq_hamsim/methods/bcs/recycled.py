@@ -31,6 +31,7 @@ from cirq_hamsim.methods.bcs.segments import MAX_HAZARD, Piece, Segment, cut_ste
 from cirq_hamsim.methods.bcs.undo import Attempt, Report
 from cirq_hamsim.methods.plan import Task, check_size, fresh_ancillas
 from cirq_hamsim.methods.terms.base import WeightedTerms
+from cirq_hamsim.methods.terms.timeline import Timeline
 from cirq_hamsim.program import Section
 
 _COUNTS = [name for name in attrs.fields_dict(Cost) if name != "scratch"]
@@ -62,14 +63,16 @@ class Recycled(Encoding):
     sequence: tuple[int, ...]
     mirrored: bool
     steps: int
+    timeline: Timeline
 
     @functools.cached_property
     def _period(self) -> tuple[int, ...]:
         return self.sequence + self.sequence[::-1] if self.mirrored else self.sequence
 
-    @functools.cached_property
-    def _sweep_time(self) -> float:
-        return self.task.time / self.steps / (2 if self.mirrored else 1)
+    @property
+    def _sweeps(self) -> int:
+        """The sweeps in a step."""
+        return 2 if self.mirrored else 1
 
     def widest_angles(self, piece: Piece) -> np.ndarray:
         """The size of each query's angle, or the most that it reaches where H depends on time."""
@@ -77,7 +80,9 @@ class Recycled(Encoding):
 
     @functools.cached_property
     def _angles(self) -> np.ndarray:
-        return np.asarray(self.terms.weights)[list(self._period)] * abs(self._sweep_time)
+        return np.asarray(self.terms.weights)[list(self._period)] * (
+            self.grid.longest / self._sweeps
+        )
 
     @functools.cached_property
     def _pieces(self) -> list[Piece]:
@@ -128,9 +133,9 @@ class Recycled(Encoding):
 
     def query(self, step: int, piece: Piece, index: int) -> Query:
         """One query of a piece, as it runs forwards."""
-        middle = self.task.start_time + self.task.time * ((step + 0.5) / self.steps)
+        middle, sweep_time = self.grid.middle(step), self.grid.length(step) / self._sweeps
         weight, gate, targets = self.terms.term(self._period[piece.first + index], middle)
-        return Query(gate, targets, weight * self._sweep_time / piece.divisor)
+        return Query(gate, targets, weight * sweep_time / piece.divisor)
 
     def on_register(self, gate: cirq.Gate, query: Query) -> cirq.Operation:
         """`gate` on the control and the targets of `query`."""

@@ -22,6 +22,7 @@ from cirq_hamsim.methods.bcs.truncation import truncation_error
 from cirq_hamsim.methods.bcs.undo import Attempt
 from cirq_hamsim.methods.plan import Task, fresh_ancillas
 from cirq_hamsim.methods.terms.base import EqualTerms
+from cirq_hamsim.methods.terms.timeline import Timeline
 from cirq_hamsim.program import Section
 
 _MAX_ANCILLAS = 100_000
@@ -54,6 +55,7 @@ class Truncated(Encoding):
     terms: EqualTerms
     one_norm: float
     steps: int
+    timeline: Timeline
     max_weight: int
 
     @abc.abstractmethod

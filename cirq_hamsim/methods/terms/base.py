@@ -15,6 +15,7 @@ import scipy.sparse
 
 from cirq_hamsim.gates.cost import Cost
 from cirq_hamsim.gates.queries.self_inverse import SelfInverse
+from cirq_hamsim.methods.terms.timeline import Drive
 
 
 class Term(NamedTuple):
@@ -61,7 +62,12 @@ class Splitting(abc.ABC):
     @property
     @abc.abstractmethod
     def derivative_norm(self) -> float:
-        """The norm of the time derivative of the sum of the parts."""
+        """The norm of the time derivative of the sum of the parts, between their jumps."""
+
+    @property
+    def drives(self) -> Sequence[Drive]:
+        """The known schedules, each with the norm of the parts that it multiplies."""
+        return ()
 
     @abc.abstractmethod
     def weighted_terms(self, tolerance: float) -> WeightedTerms:
@@ -180,12 +186,8 @@ class EqualTerms(abc.ABC):
     def mean_operator(self, t: float) -> scipy.sparse.csr_matrix:
         """The average of U over the offsets: the rounded sum of the parts, divided by λ.
 
-        For a time-dependent H it is unrounded, so that it is smooth between `breakpoints`.
+        For a time-dependent H it is unrounded, so that it is smooth between the breaks.
         """
-
-    def breakpoints(self) -> Sequence[float]:
-        """The times at which `mean_operator` is known not to be smooth."""
-        return ()
 
 
 def mean_and_bound(costs: Iterable[tuple[Cost, int]]) -> tuple[Cost, Cost]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -25,6 +26,7 @@ from cirq_hamsim.hamiltonians.sparse_oracle import SparseOracle
 from cirq_hamsim.methods.terms.base import EqualTerms, Exponentials, Splitting, Term, WeightedTerms
 from cirq_hamsim.methods.terms.offsets import bits_for, check_tolerance
 from cirq_hamsim.methods.terms.oracle_check import check_circuit
+from cirq_hamsim.methods.terms.timeline import Drive
 
 # Where in the interval the oracle is checked. Close pairs show its derivative.
 _CHECKED_TIMES = (0, 1e-4, 0.382, 0.3821, 0.7071, 0.7072, 1)
@@ -35,13 +37,31 @@ _MAX_KEPT_QUBITS = 6
 class OracleSplitting(Splitting):
     """X ⊗ H in sparsity² colours, each with a real and perhaps an imaginary part."""
 
-    def __init__(self, oracle: SparseOracle, start_time: float, time: float) -> None:
+    def __init__(
+        self, oracle: SparseOracle, start_time: float, time: float, drives: Sequence[Drive] = ()
+    ) -> None:
+        self._drives = drives
         self._oracle, self._start_time, self._time = oracle, start_time, time
         if oracle.is_time_dependent:
-            oracle.check([start_time + share * time for share in _CHECKED_TIMES])
+            for times in self._checked_times():
+                oracle.check(times)
         else:
             oracle.check([0.0, start_time + 0.382 * time, start_time + time])
         self._num_parts = Colouring(oracle, 0).num_parts if oracle.max_entry else 0
+
+    def _checked_times(self) -> list[list[float]]:
+        """Times in the interval, in groups that have no jump within or right next to them."""
+        start, stop = self._start_time, self._start_time + self._time
+        jumps = [float(jump.low) for f, _ in self._drives for jump in f.jumps(start, stop)]
+        jumps += [start, stop] if self._drives and self._time else []
+        times = [start + share * self._time for share in _CHECKED_TIMES]
+        clear = [t for t in times if all(abs(t - at) > 1e-9 * abs(self._time) for at in jumps)]
+        groups = itertools.groupby(clear, key=lambda t: sum(at < t for at in jumps))
+        return [list(group) for _, group in groups]
+
+    @property
+    def drives(self) -> Sequence[Drive]:
+        return self._drives
 
     @property
     def doubled(self) -> bool:

@@ -12,7 +12,7 @@ import attrs
 
 from cirq_hamsim.gates.arithmetic.horner import Horner, rotated
 from cirq_hamsim.gates.arithmetic.piecewise import Pieces
-from cirq_hamsim.hamiltonians.schedules.coefficients import Schedule, too_intricate
+from cirq_hamsim.hamiltonians.schedules.coefficients import Branch, Schedule, too_intricate
 
 _MAX_DEGREE = 12
 _MAX_PIECES = 1 << 15
@@ -74,12 +74,12 @@ def approximate(
 
     def gates(degree: int) -> float:
         # Roughly: the multiplications, and the table of coefficients.
-        count = sum(1 << halvings(piece, errors, degree)[0] for piece, errors in coarse)
+        count = sum(1 << halvings(piece, errors, degree)[0] for piece, _, errors in coarse)
         return 5 * bits**2 * degree + count * (14 + (degree + 1) * bits / 2)
 
     top = min(range(_MAX_DEGREE + 1), key=gates)
     pieces, worst = [], 0.0
-    for whole, errors in coarse:
+    for whole, branch, errors in coarse:
         degree, waiting = halvings(whole, errors, top)[1], [whole]
         while waiting:
             piece = waiting.pop()
@@ -88,14 +88,14 @@ def approximate(
             shrink = (span / (whole.last - whole.first)) ** (degree + 1) if span else 0
             error = errors[degree] * shrink if span else 0.0
             if not error <= allowed or (degree == 0 and piece != whole and span):
-                error = schedule.remainders(
-                    steps.time(piece.first), steps.time(piece.last), degree
-                )[degree]
+                error = branch.remainders(steps.time(piece.first), steps.time(piece.last), degree)[
+                    degree
+                ]
             if not error <= allowed:
                 waiting += reversed(piece.halves())
                 continue
             ends = steps.time(piece.first), steps.time(piece.last)
-            coefficients, slack = schedule.taylor(*ends, degree if span else 0)
+            coefficients, slack = branch.taylor(*ends, degree if span else 0)
             scaled = [c * steps.length**k for k, c in enumerate(coefficients)]
             pieces.append(piece._replace(coefficients=scaled))
             worst = max(worst, error + slack)
@@ -104,31 +104,37 @@ def approximate(
 
 def _coarse_pieces(
     schedule: Schedule, steps: Steps, allowed: float
-) -> list[tuple[Piece, list[float]]]:
+) -> list[tuple[Piece, Branch, list[float]]]:
     """The largest pieces that some degree can follow, in order, with each degree's remainder."""
     cuts = {0, steps.count}
     start, stop = float(steps.start), float(steps.start + steps.length * steps.count)
-    for kink in schedule.kinks(start, stop):
-        cuts.add(math.ceil((Fraction(kink) - steps.time(0)) / steps.length))
+    for low, high, _ in schedule.breaks(start, stop):
+        cuts |= {math.ceil((Fraction(t) - steps.time(0)) / steps.length) for t in {low, high}}
     edges = sorted(cut for cut in cuts if 0 <= cut <= steps.count)
-    waiting = [Piece(first, end - 1, ()) for first, end in itertools.pairwise(edges)][::-1]
+    waiting = [
+        (
+            Piece(first, end - 1, ()),
+            schedule.branch(start, stop, steps.time(Fraction(first + end - 1, 2))),
+        )
+        for first, end in itertools.pairwise(edges)
+    ][::-1]
     # If even short pieces fail all along the range, there is no need to find each of them.
     short, firsts = steps.count // _MAX_PIECES, (k * steps.count // 9 for k in range(9))
     probes = ((steps.time(first), steps.time(first + short)) for first in firsts)
     if (
         short
         and len(edges) == 2
-        and all(min(schedule.remainders(*probe, _MAX_DEGREE)) > allowed for probe in probes)
+        and all(min(waiting[0][1].remainders(*probe, _MAX_DEGREE)) > allowed for probe in probes)
     ):
         raise too_intricate(schedule)
-    found: list[tuple[Piece, list[float]]] = []
+    found: list[tuple[Piece, Branch, list[float]]] = []
     while waiting:
-        piece = waiting.pop()
-        errors = schedule.remainders(steps.time(piece.first), steps.time(piece.last), _MAX_DEGREE)
+        piece, branch = waiting.pop()
+        errors = branch.remainders(steps.time(piece.first), steps.time(piece.last), _MAX_DEGREE)
         if min(errors) <= allowed or piece.first == piece.last:
-            found.append((piece, errors))
+            found.append((piece, branch, errors))
         else:
-            waiting += reversed(piece.halves())
+            waiting += [(half, branch) for half in reversed(piece.halves())]
         if len(found) > _MAX_PIECES + len(edges):
             raise too_intricate(schedule)
     return found

@@ -44,6 +44,7 @@ from cirq_hamsim.methods.terms.parts import (
     swaps_of,
 )
 from cirq_hamsim.methods.terms.paulis import pauli_codes, pauli_strings
+from cirq_hamsim.methods.terms.timeline import Drive
 
 
 def _parts_of(operator: Hamiltonian) -> tuple[float, list[Part]]:
@@ -94,14 +95,11 @@ class DrivenSplitting(PartSplitting):
 
     @functools.cached_property
     def derivative_norm(self) -> float:
-        return math.fsum(
-            schedule.bound(*self._interval, order=1) * math.fsum(p.part.norm for p in parts)
-            for schedule, parts in self.groups.items()
-        )
+        return math.fsum(f.bound(*self._interval, order=1) * norm for f, norm in self.drives)
 
-    def breakpoints(self) -> list[float]:
-        """The times at which some schedule has a kink, in rising order."""
-        return sorted({t for schedule in self.groups for t in schedule.kinks(*self._interval)})
+    @property
+    def drives(self) -> Sequence[Drive]:
+        return [(f, math.fsum(p.part.norm for p in parts)) for f, parts in self.groups.items()]
 
     def equal_terms(self, tolerance: float, *, steps: int, min_bits: int = 0) -> EqualTerms:
         check_tolerance(tolerance)
@@ -278,9 +276,6 @@ class _DrivenTerms(ThresholdTerms):
     def mean_operator(self, t: float) -> scipy.sparse.csr_matrix:
         first, *others = (schedule(t) * matrix for schedule, matrix in self._matrices.items())
         return sum(others, first)
-
-    def breakpoints(self) -> Sequence[float]:
-        return self._splitting.breakpoints()
 
 
 _Built = tuple[CurveTable, CurveThreshold | ProductThreshold, float]

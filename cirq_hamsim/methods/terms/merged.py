@@ -15,6 +15,7 @@ from cirq_hamsim.hamiltonians.schedules.coefficients import Schedule
 from cirq_hamsim.hamiltonians.sparse_oracle import Entry, SparseOracle
 from cirq_hamsim.hamiltonians.time_dependent import TimeDependent
 from cirq_hamsim.methods.terms.paulis import pauli_codes
+from cirq_hamsim.methods.terms.timeline import Drive
 
 
 class _Columns:
@@ -59,14 +60,19 @@ class _Columns:
 _Terms = tuple[tuple[Schedule, _Columns], ...]
 
 
-def merged_oracle(hamiltonian: TimeDependent, start: float, stop: float) -> SparseOracle:
-    """One oracle for the whole sum, with bounds that hold from `start` to `stop`."""
+def merged_oracle(
+    hamiltonian: TimeDependent, start: float, stop: float
+) -> tuple[SparseOracle, list[Drive]]:
+    """One oracle for the whole sum, with bounds that hold from `start` to `stop`, and its drives.
+
+    The bound on its derivative holds between the drives' jumps.
+    """
     terms = tuple((schedule, _Columns(operator)) for schedule, operator in hamiltonian.terms)
     size, slope = (
         math.fsum(f.bound(start, stop, order) * columns.max_entry for f, columns in terms)
         for order in (0, 1)
     )
-    return SparseOracle(
+    oracle = SparseOracle(
         functools.partial(_entry, terms),
         hamiltonian.num_qubits,
         sum(columns.sparsity for _, columns in terms),
@@ -75,6 +81,7 @@ def merged_oracle(hamiltonian: TimeDependent, start: float, stop: float) -> Spar
         real=all(columns.real for _, columns in terms),
         qubits=hamiltonian.qubits,
     )
+    return oracle, [(f, columns.sparsity * columns.max_entry) for f, columns in terms]
 
 
 def _entry(terms: _Terms, column: int, index: int, t: float) -> Entry | None:

@@ -35,6 +35,6 @@ def split(hamiltonian: Hamiltonian, *, start_time: float, time: float) -> Splitt
     if not isinstance(hamiltonian, TimeDependent):
         raise HamsimError(f"Cannot split a {type(hamiltonian).__name__} into terms.")
     if any(isinstance(operator, SparseOracle) for _, operator in hamiltonian.terms):
-        oracle = merged_oracle(hamiltonian, start_time, start_time + time)
-        return OracleSplitting(oracle, start_time, time)
+        oracle, drives = merged_oracle(hamiltonian, start_time, start_time + time)
+        return OracleSplitting(oracle, start_time, time, drives)
     return DrivenSplitting(hamiltonian, start_time, time)

@@ -25,7 +25,7 @@ class StepBound:
     scale: float
     polynomials: tuple[Sequence[float], ...]
 
-    def __call__(self, steps: int) -> float:
+    def __call__(self, steps: float) -> float:
         """The bound on all the steps together."""
         x, best = self.scale / steps, math.inf
         for polynomial in self.polynomials:

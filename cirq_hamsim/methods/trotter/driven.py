@@ -7,7 +7,6 @@ derivative. So a formula keeps its order wherever the coefficients are smooth.
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -21,6 +20,7 @@ from cirq_hamsim.hamiltonians.time_dependent import TimeDependent
 from cirq_hamsim.methods.accuracy import commutators
 from cirq_hamsim.methods.plan import Task
 from cirq_hamsim.methods.tasks import pauli_form
+from cirq_hamsim.methods.terms.timeline import Timeline
 from cirq_hamsim.methods.trotter.bounds import PauliBounds, complete_sum, stage_weight
 from cirq_hamsim.methods.trotter.formulas import Formula
 
@@ -30,8 +30,8 @@ _MAX_PIECES = 2000
 class Timing(NamedTuple):
     """A formula, and when its steps read the coefficients.
 
-    If `frozen`, the steps are equal and each reads them once, at its middle. Otherwise each pair
-    of sweeps reads them at its own time, and steps end wherever a coefficient is not smooth.
+    If `frozen`, each step reads them once, at its middle, and steps end wherever a coefficient
+    jumps. Otherwise each pair of sweeps reads them at its own time, and steps end at kinks too.
     """
 
     formula: Formula
@@ -48,6 +48,7 @@ class DrivenTerms:
     identities: np.ndarray
     start: float
     time: float
+    error: float | None
 
     @classmethod
     def of(cls, task: Task) -> DrivenTerms:
@@ -65,7 +66,9 @@ class DrivenTerms:
         listed = np.argsort(first)
         paulis = PauliStrings(task.hamiltonian.num_qubits, x, z)[first[listed]]
         identities = np.array([h.identity for h in sums])
-        return cls(paulis, schedules, shares[:, listed], identities, task.start_time, task.time)
+        return cls(
+            paulis, schedules, shares[:, listed], identities, task.start_time, task.time, task.error
+        )
 
     def __getitem__(self, rows: np.ndarray) -> DrivenTerms:
         return attrs.evolve(self, paulis=self.paulis[rows], shares=self.shares[:, rows])
@@ -81,31 +84,35 @@ class DrivenTerms:
         return PauliBounds(self.paulis, self._sizes(0) * self.time)
 
     @functools.cached_property
-    def edges(self) -> np.ndarray:
-        """The ends of the stretches on which every coefficient is smooth, as the time runs."""
-        stop = self.start + self.time
-        kinks = {t for schedule in self.schedules for t in schedule.kinks(self.start, stop)}
-        return np.array([self.start, *sorted(kinks, reverse=self.time < 0), stop])
+    def _timelines(self) -> dict[bool, Timeline]:
+        return {}
 
-    def _pieces(self, timing: Timing, steps: int) -> list[tuple[float, float, int]]:
-        """(start, length, steps) for each stretch, with no step longer than time / `steps`."""
-        if timing.frozen or len(self.edges) == 2:
-            return [(self.start, self.time, steps)]
-        return [
-            (start, stop - start, max(1, math.ceil((stop - start) / self.time * steps - 1e-9)))
-            for start, stop in itertools.pairwise(self.edges.tolist())
-        ]
+    def timeline(self, timing: Timing) -> Timeline:
+        """The stretches at whose ends the steps stop."""
+        if timing.frozen not in self._timelines:
+            norms = np.abs(self.shares).sum(axis=1).tolist()
+            drives = list(zip(self.schedules, norms, strict=True))
+            cut = "jumps" if timing.frozen else "breaks"
+            self._timelines[timing.frozen] = Timeline.of(
+                drives, self.start, self.time, self.error, cut=cut
+            )
+        return self._timelines[timing.frozen]
+
+    @functools.cached_property
+    def _num_breaks(self) -> int:
+        stop = self.start + self.time
+        return len({each.low for f in self.schedules for each in f.breaks(self.start, stop)})
 
     def total_steps(self, timing: Timing, steps: int) -> int:
-        """`steps`, and the few more that stopping at each kink adds."""
-        return sum(count for _, _, count in self._pieces(timing, steps))
+        """`steps`, or more if some stretch would be left without one."""
+        return max(steps, len(self.timeline(timing).stretches))
 
     def angles(self, timing: Timing, steps: int) -> np.ndarray:
         """Shape (sweeps, terms)."""
         weights = np.array(timing.formula.weights)
         moments = np.array([0.5]) if timing.frozen else np.cumsum(weights)[::2]
         blocks = []
-        for start, length, count in self._pieces(timing, steps):
+        for _, count, start, length in self.timeline(timing).grid(steps).spans:
             times = start + length / count * (np.arange(count)[:, None] + moments).ravel()
             values = np.array([[f(t) for f in self.schedules] for t in times.tolist()])
             values = np.repeat(values, len(weights) // len(moments), axis=0)
@@ -113,31 +120,22 @@ class DrivenTerms:
         return np.vstack(blocks) @ self.shares
 
     def bound(self, timing: Timing) -> Callable[[int], float] | None:
-        """The error by the number of steps, for any order of the terms. None if none is known."""
+        """The formula's error by the number of steps, for any sequence. None if none is known."""
         if timing.frozen:
             static = self.static_bounds.any_sequence(timing.formula)
             drift = float(self._sizes(1).sum()) * self.time**2 / 4
-            return lambda steps: static(steps) + drift / steps
+            return self.timeline(timing).bound(lambda steps: static(steps) + drift / steps)
         constant = stage_weight(timing.formula) * self._nested_sum(timing.formula.order)
         if not constant < math.inf:
             return None
-        power = timing.formula.order + 1
-        return lambda steps: (
-            constant
-            * sum(
-                count * (length / self.time / count) ** power
-                for _, length, count in self._pieces(timing, steps)
-            )
-        )
+        order = timing.formula.order
+        return self.timeline(timing).bound(lambda steps: constant * (1 / steps) ** order)
 
     def _sizes(self, derivative: int) -> np.ndarray:
-        """A bound on one derivative of each string's coefficient, between the kinks."""
+        """A bound on one derivative of each string's coefficient, between the breaks."""
         if derivative not in self._known_sizes:
-            edges = self.edges.tolist() if derivative > 1 else [self.start, self.start + self.time]
-            bounds = [
-                max(f.bound(a, b, derivative) for a, b in itertools.pairwise(edges))
-                for f in self.schedules
-            ]
+            stop = self.start + self.time
+            bounds = [f.bound(self.start, stop, derivative) for f in self.schedules]
             finite = max(bounds) < math.inf
             self._known_sizes[derivative] = (
                 np.array(bounds) @ np.abs(self.shares)
@@ -156,7 +154,7 @@ class DrivenTerms:
         If the k-th derivative of term j is at most c_j ω^k, each commutator with the clock
         multiplies a nest of n terms by at most nω. Every ω gives a bound, so a few are tried.
         """
-        if len(self.edges) > _MAX_PIECES:
+        if self._num_breaks > _MAX_PIECES:
             return math.inf
         powers = np.arange(order + 1)[:, None]
         with np.errstate(over="ignore", invalid="ignore"):

@@ -65,16 +65,10 @@ class DrivenTrotterPlan(Plan):
             assert task.error is not None
             choice = _choose(terms, formulas, task.error, verify)
         else:
-            # Equal steps cannot stop at kinks, so across them the coefficients are frozen.
-            timing = Timing(formulas[0], frozen=len(terms.edges) > 2 or not formulas[0].mirrored)
-            bound = terms.bound(timing)
-            if bound is None:
-                timing = Timing(formulas[0], frozen=True)
-                bound = terms.bound(timing)
-            assert bound is not None
-            error = bound(steps)
-            choice = _Choice(timing, steps, {"product formula": min(error, 2.0)})
-            check_fixed(task, error, f"steps={steps}")
+            choice = _with_steps(terms, formulas[0], steps)
+            check_fixed(task, math.fsum(choice.budget.values()), f"steps={steps}")
+            capped = {name: min(part, 2.0) for name, part in choice.budget.items()}
+            choice = choice._replace(budget=capped)
         return cls(task=task, terms=terms, choice=choice, verify=verify, reorder=reorder)
 
     @property
@@ -138,6 +132,18 @@ def _sweeps(terms: DrivenTerms, choice: _Choice) -> int:
     return terms.total_steps(choice.timing, choice.steps) * len(choice.timing.formula.weights)
 
 
+def _with_steps(terms: DrivenTerms, formula: Formula, steps: int) -> _Choice:
+    """Steps that stop at kinks, unless those are too many or the bound would suffer."""
+    options = [
+        _Choice(timing, steps, {"product formula": bound(steps), **terms.timeline(timing).budget})
+        for timing in _timings(formula)
+        if (bound := terms.bound(timing))
+    ]
+    if len({len(terms.timeline(each.timing).stretches) for each in options}) == 1:
+        return options[0]
+    return min(options, key=lambda each: (_sweeps(terms, each), math.fsum(each.budget.values())))
+
+
 def _proven(terms: DrivenTerms, formulas: Iterable[Formula], error: float) -> list[_Choice]:
     """Each formula's cheaper timing."""
     choices = []
@@ -145,8 +151,11 @@ def _proven(terms: DrivenTerms, formulas: Iterable[Formula], error: float) -> li
         options = []
         for timing in _timings(formula):
             if bound := terms.bound(timing):
-                steps = fewest_steps(bound, error)
-                options.append(_Choice(timing, steps, {"product formula": bound(steps)}))
+                timeline = terms.timeline(timing)
+                if timing.frozen or timeline.blur <= error / 2:
+                    steps = fewest_steps(bound, timeline.room(error))
+                    budget = {"product formula": bound(steps), **timeline.budget}
+                    options.append(_Choice(timing, steps, budget))
         choices.append(min(options, key=functools.partial(_sweeps, terms)))
     return choices
 
@@ -189,7 +198,8 @@ class _Reference:
     def of(cls, terms: DrivenTerms, error: float, *, insist: bool) -> _Reference | None:
         max_entries, max_reads = _ON_REQUEST if insist else _BY_DEFAULT
         entries = len(terms.paulis) * 4 ** min(terms.paulis.num_qubits, 64)
-        if entries <= max_entries:
+        blur = terms.timeline(Timing(suzuki(1), frozen=True)).blur
+        if entries <= max_entries and blur <= _REFERENCE_SHARE * error / 2:
             choices = _proven(terms, (OPTIMIZED[6], suzuki(2), suzuki(1)), _REFERENCE_SHARE * error)
             choice = min(choices, key=functools.partial(_sweeps, terms))
             max_sweeps = int(min(max_entries / entries, max_reads / len(terms.schedules)))

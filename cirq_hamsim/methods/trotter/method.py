@@ -27,7 +27,8 @@ class Trotter(Value, Method):
     Attributes:
         order: 1, an even number, or "auto" for the order and formula with the fewest sweeps.
         steps: The number of equal steps. By default, the fewest that are known to meet the error.
-            Terms too small to matter are then dropped, and charged to the bound.
+            Terms too small to matter are then dropped, and charged to the bound. Where H(t) jumps
+            or has kinks, the steps are shared among the stretches in between.
         reorder: Whether the compiler may choose the order of the terms. The bound holds for the
             order that it emits, and `compiled.plan` may have a tighter one.
         formula: "suzuki", or "optimized" for formulas of order 2, 4 and 6 whose steps are longer

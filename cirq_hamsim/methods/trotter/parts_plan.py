@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -17,6 +17,7 @@ from cirq_hamsim.methods.accuracy.step_count import fewest_steps
 from cirq_hamsim.methods.plan import Plan, Task, check_size, fresh_ancillas
 from cirq_hamsim.methods.tasks import check_fixed, phase_operations
 from cirq_hamsim.methods.terms.base import Exponentials, Splitting
+from cirq_hamsim.methods.terms.timeline import Grid, Timeline
 from cirq_hamsim.methods.trotter.bounds import StepBound, stage_weight
 from cirq_hamsim.methods.trotter.formulas import Formula, suzuki
 from cirq_hamsim.program import Section
@@ -28,13 +29,14 @@ _LEAST_ROUNDING = 1e-9
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
 class PartsTrotterPlan(Plan):
-    """Equal steps of a formula. H(t) is read once in each step, at its middle."""
+    """Steps of a formula that end at the jumps of H(t), and read it once, at their middle."""
 
     method = "trotter"
     task: Task
     splitting: Splitting
     exponentials: Exponentials
     formula: Formula
+    timeline: Timeline
     steps: int
 
     @classmethod
@@ -43,21 +45,27 @@ class PartsTrotterPlan(Plan):
     ) -> PartsTrotterPlan:
         """The plan with the given steps, or else the cheapest that meets the task's error."""
         formula, error = formulas[0], task.error
+        timeline = Timeline.of(splitting.drives, task.start_time, task.time, error, cut="jumps")
         if steps is None:
             assert error is not None
             if not splitting.commutator_norm and not splitting.derivative_norm:
                 formulas = [suzuki(1)]
-            room = (1 - _ROUNDING_SHARE) * error * (1 - 1e-9)
+            room = timeline.room((1 - _ROUNDING_SHARE) * error * (1 - 1e-9))
             options = [
-                (fewest_steps(_bound(splitting, each, task), room), each) for each in formulas
+                (fewest_steps(_bound(splitting, each, timeline), room), each) for each in formulas
             ]
             steps, formula = min(options, key=lambda pair: pair[0] * len(pair[1].weights))
         elif error is None:
-            error = max(_bound(splitting, formula, task)(steps), _LEAST_ROUNDING)
+            error = max(_bound(splitting, formula, timeline)(steps), _LEAST_ROUNDING)
         tolerance = _ROUNDING_SHARE * min(error, 1) / (_path(formula, task) or 1)
         exponentials = splitting.exponentials(tolerance)
         plan = cls(
-            task=task, splitting=splitting, exponentials=exponentials, formula=formula, steps=steps
+            task=task,
+            splitting=splitting,
+            exponentials=exponentials,
+            formula=formula,
+            timeline=timeline,
+            steps=max(steps, len(timeline.stretches)),
         )
         check_fixed(task, plan.error_bound, f"steps={steps}")
         return plan
@@ -70,9 +78,10 @@ class PartsTrotterPlan(Plan):
     def _budget(self) -> Mapping[str, float]:
         return {
             "product formula": min(
-                2.0, _bound(self.splitting, self.formula, self.task)(self.steps)
+                2.0, _bound(self.splitting, self.formula, self.timeline)(self.steps)
             ),
             "rounding": self.exponentials.rounding * _path(self.formula, self.task),
+            **self.timeline.budget,
         }
 
     @property
@@ -95,13 +104,17 @@ class PartsTrotterPlan(Plan):
         step = self.exponentials.cost() * sweeps
         # Where a sweep turns round, two exponentials of one part become one.
         for part, turns in ((self._parts - 1, sweeps // 2), (0, (sweeps - 1) // 2)):
-            gate, _ = self.exponentials.gate(part, self.time / self.steps, self.task.start_time)
+            gate, _ = self.exponentials.gate(part, self._grid.length(0), self._grid.middle(0))
             step += gate_cost(gate) * -turns
         return step * self.steps
 
+    @functools.cached_property
+    def _grid(self) -> Grid:
+        return self.timeline.grid(self.steps)
+
     def _step(self, number: int) -> cirq.FrozenCircuit:
-        length, register = self.time / self.steps, (*self.ancillas, *self.system_qubits)
-        middle = self.task.start_time + (number + 0.5) * length
+        length, middle = self._grid.length(number), self._grid.middle(number)
+        register = (*self.ancillas, *self.system_qubits)
         stages = [
             (part, weight)
             for sweep, weight in enumerate(self.formula.weights)
@@ -136,7 +149,7 @@ def _path(formula: Formula, task: Task) -> float:
     return abs(task.time) * sum(map(abs, formula.weights))
 
 
-def _bound(splitting: Splitting, formula: Formula, task: Task) -> StepBound:
+def _bound(splitting: Splitting, formula: Formula, timeline: Timeline) -> Callable[[int], float]:
     """From the sum of the commutators alone: each further one multiplies it by at most 2λ."""
     norm = splitting.one_norm or 1.0
     pairs = splitting.commutator_norm / norm / norm
@@ -146,4 +159,4 @@ def _bound(splitting: Splitting, formula: Formula, task: Task) -> StepBound:
     else:
         polynomial[-1] = stage_weight(formula) * pairs * 2**formula.order
     polynomial[2] += splitting.derivative_norm / norm / norm / 4
-    return StepBound(norm * abs(task.time), (polynomial,))
+    return timeline.bound(StepBound(norm * abs(timeline.time), (polynomial,)))

@@ -70,6 +70,10 @@ def test_formulas(text, value):
         ("omega * t", "'omega'"),
         ("sin(t, t)", "arguments"),
         ("sin(t", "ends"),
+        ("Piecewise((1, t), (0, True))", "< or >"),
+        ("Piecewise((1, Piecewise((t, t < 1), (0, True)) < 1))", "inside a condition"),
+        ("Piecewise((1, " + "(" * 100 + "t < 1" + ")" * 100 + "))", "nested"),
+        ("mod(t, 0)", "finite"),
     ],
     ids=lambda text: text[:30],
 )

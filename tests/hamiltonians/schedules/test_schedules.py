@@ -45,9 +45,10 @@ def test_bounds_hold_and_are_close(expression):
 @pytest.mark.parametrize("expression", SMOOTH, ids=str)
 def test_taylor_polynomials_are_within_their_remainders(expression):
     formula, low, high = Formula(expression), Fraction(1, 4), Fraction(5, 16)
+    branch = formula.branch(0, 1, low)
     for degree in (0, 1, 4, 7):
-        coefficients, slack = formula.taylor(low, high, degree)
-        allowed = formula.remainders(low, high, degree)[degree] + slack + 3e-15
+        coefficients, slack = branch.taylor(low, high, degree)
+        allowed = branch.remainders(low, high, degree)[degree] + slack + 3e-15
         for t in np.linspace(float(low), float(high), 5):
             value = sum(float(c) * (t - 9 / 32) ** k for k, c in enumerate(coefficients))
             assert abs(value - formula(t)) <= allowed
@@ -57,7 +58,7 @@ def test_taylor_polynomials_are_within_their_remainders(expression):
 @pytest.mark.parametrize("coefficient, kinks", [(e, []) for e in SMOOTH[:4]] + KINKED, ids=str)
 def test_integrals_and_kinks(coefficient, kinks):
     schedule = pickle.loads(pickle.dumps(as_schedule(coefficient)))
-    assert schedule.kinks(1, 0) == pytest.approx(kinks, abs=1e-15)
+    assert [float(each.low) for each in schedule.breaks(1, 0)] == pytest.approx(kinks, abs=1e-15)
     pieces = itertools.pairwise([0, *kinks, 1])
     wanted = sum(
         scipy.integrate.fixed_quad(np.vectorize(schedule), a, b, n=40)[0] for a, b in pieces
@@ -65,7 +66,7 @@ def test_integrals_and_kinks(coefficient, kinks):
     assert schedule.integral(1, 0) == pytest.approx(-wanted, abs=1e-14)
     slopes = np.diff([schedule(t) for t in np.linspace(0, 1, 101)]) * 100
     assert np.abs(slopes).max() <= schedule.bound(0, 1, 1) + 1e-12
-    assert (schedule.bound(0, 1, 2) == math.inf) == bool(kinks)
+    assert schedule.bound(0, 1, 2) < 1e3 and not schedule.jumps(0, 1)
 
 
 def test_a_narrow_spike_is_not_missed():
@@ -90,12 +91,15 @@ def test_a_table_is_bounded_over_the_range_alone():
         (exp(exp(exp(9 * T))), "infinite"),
         (Piecewise((1, T < 0.5)), "not real"),
         (sqrt(T), "unbounded derivative near t = 0"),
-        (Heaviside(T - 0.5), "jumps at t = 0.5"),
-        (Piecewise((0, T < 0.1), (1e-9, True)), "jumps at t = 0.1"),
+        (sqrt(Max(T - 0.5, 0)), "unbounded derivative near t = 0.5"),
+        (1 / abs(T - 0.3), "infinite or not real near t = 0.3"),
+        (Heaviside(log(T - 0.5)), "not real"),
+        (sympy.sign(sin(T) ** 2 + cos(T) ** 2 - 1), "neither holds nor fails"),
+        (sympy.floor(1e9 * T), "changes too often"),
         (exp(sympy.I * T), "must be real"),
         (1j, "real and finite"),
         (math.nan, "real and finite"),
-        (sympy.floor(T), "cannot contain floor"),
+        (sympy.gamma(T), "cannot contain gamma"),
         (T * sympy.Symbol("omega"), "symbols omega, t"),
         (sympy.Symbol("s"), "symbols s, t"),
         (math.cos, "a number, a SymPy expression or a table"),

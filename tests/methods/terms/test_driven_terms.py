@@ -89,12 +89,12 @@ def test_gates_hardly_grow_with_the_derivative(ramp):
     assert query_gates(ramp(1e-9), 10**18) < 4 * query_gates(ramp(1e-3), 10**18)
 
 
-def test_phase_derivative_and_breakpoints():
+def test_phase_derivative_and_breaks():
     _, splitting = split_system("table", 1, -1)
     assert splitting.phase == pytest.approx(-3 * np.trapezoid(TABLE[1], TABLE[0]), abs=1e-15)
     assert splitting.derivative_norm == pytest.approx(1.2 * 300)
-    terms = pickle.loads(pickle.dumps(splitting.equal_terms(0.1, steps=9)))
-    assert terms.breakpoints() == [0.3, 0.31, 0.8]
+    drives = pickle.loads(pickle.dumps(splitting)).drives
+    assert sorted(b.low for f, _ in drives for b in f.breaks(0, 1)) == [0.3, 0.31, 0.8]
 
 
 def test_too_many_oscillations_are_refused():
