@@ -139,6 +139,10 @@ class Program(abc.ABC):
         """The program whose sweeps run `free_order().paulis[order]`, with a bound true of it."""
         raise NotImplementedError(f"{type(self).__name__} leaves no order free.")
 
+    def resequencing_note(self, order: np.ndarray) -> str | None:
+        """What the user should be told if the compiler passes this to `in_order`."""
+        return None
+
     def emulator(self) -> Emulator | None:
         """A way to run noiseless shots without circuits, if the program has one."""
         return None

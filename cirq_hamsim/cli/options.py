@@ -96,6 +96,8 @@ class Choice:
         names = ("encoding", "order", "steps", "max_weight")
         given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         given |= {"reorder": False} if self.keep_order else {}
+        if self.steps is not None and getattr(method, "order", None) == "auto":
+            given.setdefault("order", hs.Trotter().order)
         for name in given:
             if not hasattr(method, name):
                 flag = "keep-order" if name == "reorder" else name.replace("_", "-")

@@ -147,6 +147,7 @@ class _Compilation:
         reordered = program.in_order(chosen.sequence)
         new_statements = self._read(reordered)
         best = self.fixed(reordered, new_statements, (free, chosen))
+        best = _noted(best, program.resequencing_note(chosen.sequence))
         # The error depends on the order, so the new order may need more steps than it is worth.
         if _rotations(new_statements) > rotations:
             original = attrs.evolve(self, progress=None).fixed(program, statements)
@@ -195,6 +196,7 @@ class _Compilation:
         workspace, free = self.workspace, program.free_order()
         chosen = free and workspace.sequence_for(free, restore=True)
         ordered = (free, chosen) if free and chosen else None
+        note = program.resequencing_note(chosen.sequence) if chosen else None
         program = program.in_order(chosen.sequence) if chosen else program
         statements = _opening(program, workspace)
         size = max(total_width(statements), len(workspace.reader.numbers) + program.scratch_qubits)
@@ -208,7 +210,7 @@ class _Compilation:
             with contextlib.suppress(TooLargeError):
                 code.build(self.progress)
         home = translator.names[translator.home]
-        return self._result(code, home, home, home.tolist(), needs)
+        return _noted(self._result(code, home, home, home.tolist(), needs), note)
 
     def report(self, stage: int) -> None:
         """Tells the caller how far the work has come."""
@@ -258,6 +260,10 @@ class _Compilation:
             notes=tuple(notes),
             code=code,
         )
+
+
+def _noted(compiled: Compiled, note: str | None) -> Compiled:
+    return attrs.evolve(compiled, notes=(*compiled.notes, note)) if note else compiled
 
 
 def _opening(program: Program, workspace: Workspace) -> list[Statement]:

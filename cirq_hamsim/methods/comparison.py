@@ -61,11 +61,16 @@ class Comparison:
 
     @property
     def best(self) -> Plan:
-        """The plan with the fewest two-qubit gates."""
-        if self.entries[0].plan is None:
+        """The plan with the fewest two-qubit gates, of those whose bound holds for each circuit."""
+        if self._best.plan is None:
             reasons = " ".join(f"{entry.method}: {entry.reason}" for entry in self.entries)
             raise NotApplicableError(f"No method applies. {reasons}")
-        return self.entries[0].plan
+        return self._best.plan
+
+    @property
+    def _best(self) -> Entry:
+        sure = (entry for entry in self.entries if entry.plan and not entry.plan.is_averaged)
+        return next(sure, self.entries[0])
 
     @property
     def plans(self) -> dict[str, Plan]:
@@ -78,22 +83,21 @@ class Comparison:
             "version": FORMAT_VERSION,
             "time": self.task.time,
             "error": self.task.error,
-            "best": self.entries[0].method if self.entries[0].plan else None,
+            "best": self._best.method if self._best.plan else None,
             "methods": [entry.summary() for entry in self.entries],
         }
 
     def _table(self) -> tuple[list[tuple[str, ...]], list[str]]:
         """The rows of the methods that apply, and a sentence for each of the others."""
-        summaries = [entry.summary() for entry in self.entries]
+        summaries = [(entry.plan, entry.summary()) for entry in self.entries if entry.plan]
         rows = [
             (
                 row["method"],
                 *(figure(row[name]) for name in ("qubits", "queries", "two_qubit_gates")),
-                f"{row['error_bound']:.3g} ({row['guarantee']})",
+                plan.error_text(),
                 ", ".join(f"{name}={figure(value)}" for name, value in row["parameters"].items()),
             )
-            for row in summaries
-            if row["applies"]
+            for plan, row in summaries
         ]
         refusals = [f"{e.method} does not apply: {e.reason}" for e in self.entries if not e.plan]
         return [_HEADINGS, *rows], refusals
@@ -136,11 +140,12 @@ def compare(
 class Auto(Method):
     """Of the methods that apply, the one with the fewest expected two-qubit gates.
 
+    It never takes qDRIFT, whose bound does not hold for the one circuit that a user would run.
     Where a product formula comes close, the compiler tries that too, and keeps the shorter.
     """
 
     def plan(self, task: Task) -> Plan:
-        table = _compare(task, list(_CANDIDATES), None)
+        table = _compare(task, [name for name in _CANDIDATES if name != "qdrift"], None)
         best, formula = table.best, table.plans.get("trotter")
         if formula is not None and best.method not in ("trotter", "bcs"):
             close = formula.cost().two_qubit_gates <= _COMPILER_FAVOUR * best.cost().two_qubit_gates

@@ -15,6 +15,7 @@ from cirq_hamsim._display import Tabular, figure
 from cirq_hamsim.errors import TooLargeError, check_count
 from cirq_hamsim.gates.cost import Cost
 from cirq_hamsim.hamiltonians.base import Hamiltonian
+from cirq_hamsim.hamiltonians.commutation import keeps_product
 from cirq_hamsim.program import Outcome, Program, Shot
 
 MAX_OPERATIONS = 5_000_000
@@ -78,6 +79,11 @@ class Plan(Program, Tabular):
 
     method: ClassVar[str]
     task: Task
+
+    @property
+    def is_averaged(self) -> bool:
+        """Whether the bound is for the average over random circuits, and not for each."""
+        return False
 
     @property
     def hamiltonian(self) -> Hamiltonian:
@@ -169,6 +175,16 @@ class Plan(Program, Tabular):
             circuit.insert(0, cirq.Moment(cirq.I.on_each(sorted(idle))))
         return circuit
 
+    def resequencing_note(self, order: np.ndarray) -> str | None:
+        free = self.free_order()
+        if free is None or self.error_bound < 1 or keeps_product(free.paulis, order):
+            return None
+        return (
+            "The terms were compiled in another order than they were listed in. These steps are so "
+            "long that no bound holds, so the result may differ entirely from that of "
+            "plan.circuit(). To keep the listed order, give the method reorder=False."
+        )
+
     def shot(self, rng: np.random.Generator) -> Shot:
         yield from super().shot(rng)
         return Outcome(queries=round(self.cost().queries))
@@ -185,11 +201,16 @@ class Plan(Program, Tabular):
             "resources": attrs.asdict(self.resources()),
         }
 
+    def error_text(self) -> str:
+        """The bound, with how far it can be trusted."""
+        averaged = ", for the average over shots" if self.is_averaged else ""
+        return f"{self.error_bound:.3g} ({self.guarantee}{averaged})"
+
     def rows(self) -> list[tuple[str, str]]:
         """The same as names and text, for a table."""
         rows = [("method", self.method), ("time", f"{self.time:g}")]
         rows += [(name.replace("_", " "), figure(value)) for name, value in self.parameters.items()]
-        rows.append(("error bound", f"{self.error_bound:.3g} ({self.guarantee})"))
+        rows.append(("error bound", self.error_text()))
         rows += [(f"  {name}", f"{part:.3g}") for name, part in self.budget.items()]
         return rows + self.resources().rows()
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import functools
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -101,6 +102,10 @@ class QDriftPlan(Plan):
         return self.samples > 0
 
     @property
+    def is_averaged(self) -> bool:
+        return self.samples > 0
+
+    @property
     def _budget(self) -> Mapping[str, float]:
         return {"sampling": min(1.0, self.action**2 / max(1, self.samples))}
 
@@ -143,6 +148,13 @@ class QDriftPlan(Plan):
             yield cirq.FrozenCircuit(phase)
 
     def sections(self, *, attempts: int = 1) -> Sequence[Section]:
+        if self.is_averaged:
+            warnings.warn(
+                f"A qDRIFT circuit is one random draw, whose error may be about "
+                f"{self.error_bound**0.5:.1g}. The bound of {self.error_bound:.3g} holds only for "
+                "the average over draws: use simulate, or many seeds.",
+                stacklevel=2,
+            )
         return [Section(block) for block in self._blocks(np.random.default_rng(self.seed))]
 
     def shot(self, rng: np.random.Generator) -> Shot:

@@ -104,6 +104,11 @@ def test_estimate_matches_the_library(cli):
     assert "expected, at most" in cli("estimate h.txt --steps 3")[1]
 
 
+def test_fixed_steps_take_the_default_order(cli):
+    parameters = as_json(cli, "estimate h.txt --method trotter --steps 5")["parameters"]
+    assert (parameters["order"], parameters["steps"]) == (2, 5)
+
+
 def test_compare_lists_every_method(cli):
     code, out, _ = cli("compare h.txt -e 1e-3 --plot compare.png")
     listed = json.dumps(as_json(cli, "compare h.txt -e 1e-3"))

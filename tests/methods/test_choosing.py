@@ -103,16 +103,16 @@ def test_a_distant_origin_is_refused_where_it_blurs_the_time():
 
 
 def test_auto_is_settled_on_the_device():
-    plan = hs.evolve(hs.h2(), 1.0, 1e-2, "auto")
-    assert plan.method == "qdrift"
-    each = [hs.compile(hs.evolve(hs.h2(), 1.0, 1e-2, m), "line:4") for m in ("trotter", "qdrift")]
-    compiled = hs.compile(plan, "line:4")
+    plan = hs.evolve(hs.h2(), 2.0, 1e-12, "auto")
+    assert plan.method == "qsp"
+    each = [hs.compile(hs.evolve(hs.h2(), 2.0, 1e-12, m), "line:16") for m in ("trotter", "qsp")]
+    compiled = hs.compile(plan, "line:16")
     assert compiled.two_qubit_gates == min(c.two_qubit_gates for c in each)
-    assert compiled.plan.method == "trotter" and compiled.plan.error_bound <= 1e-2
+    assert compiled.plan.method == "trotter" and compiled.plan.error_bound <= 1e-12
 
 
 def test_auto_gives_way_where_its_ancillas_do_not_fit():
-    plan = hs.evolve(hs.h2(), 1.0, 1e-12, "auto")
+    plan = hs.evolve(hs.h2(), 2.0, 1e-12, "auto")
     assert plan.method == "qsp"
     assert hs.compile(plan, "line:4").plan.method == "trotter"
 

@@ -28,7 +28,7 @@ from cirq_hamsim.compiler.synthesise.query_gates import (
     with_identities,
 )
 from cirq_hamsim.compiler.synthesise.strategies import best_network
-from cirq_hamsim.compiler.synthesise.sweep_gates import alternates, has_lone_sweep, run_sweeps
+from cirq_hamsim.compiler.synthesise.sweep_gates import run_sweeps
 from cirq_hamsim.compiler.tape import Piece
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
@@ -75,9 +75,7 @@ def route_sweeps(
     sweeps = len(gate.angles) * gate.repetitions
     if not sweeps:
         return None
-    ending = OPEN
-    if has_lone_sweep(gate):
-        ending = HOME if restore or (sweeps > 1 and not alternates(gate)) else PERMUTED
+    ending = OPEN if gate.mirrored else HOME if restore or sweeps > 1 else PERMUTED
     found = _reuse(network, gate.paulis, layout, ending)
     if found is None:
         freedom = FREE if gate.reorder else COMMUTING

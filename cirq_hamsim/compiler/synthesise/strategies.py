@@ -17,6 +17,7 @@ from cirq_hamsim.compiler.synthesise.network import (
     COMMUTING,
     FREE,
     HOME,
+    OPEN,
     Network,
     local_actions,
     renamed,
@@ -24,6 +25,10 @@ from cirq_hamsim.compiler.synthesise.network import (
 )
 from cirq_hamsim.compiler.synthesise.patch import MAX_SITES, Patch, patch_on
 from cirq_hamsim.compiler.synthesise.problem import Candidate, Place, Problem
+from cirq_hamsim.gates.pauli_sweeps import step_gates, sweeps_cost
+from cirq_hamsim.hamiltonians.commutation import keeps_product
+from cirq_hamsim.hamiltonians.layers import layered_sequences
+from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 
 _LARGEST_CLUSTER = 10
 _MOST_TERMS = 1 << 15  # Every move is applied to every term left, so longer lists are cut up.
@@ -118,10 +123,33 @@ def directly(problem: Problem) -> Network | None:
         layout = embed(linked, coupling, problem.rng(), tries=(8, 24, 200)[problem.target.effort])
     if layout is None or (coupling.distances[np.ix_(layout, layout)][linked] > 1).any():
         return None
-    order = np.arange(len(problem.codes))
+    sequence = np.arange(len(problem.codes))
     if problem.freedom == FREE:
-        order = grouping.layered_order(grouping.cluster(problem.codes))
-    return Network(local_actions(problem.codes, order, layout), layout, np.arange(coupling.size))
+        sequence = _shortest_sequence(problem)
+    return Network(local_actions(problem.codes, sequence, layout), layout, np.arange(coupling.size))
+
+
+def _shortest_sequence(problem: Problem) -> np.ndarray:
+    """Of the listed sequence and the layered ones, that with the fewest gates and least depth."""
+    paulis = PauliStrings.from_codes(problem.codes)
+    pairs = [tuple(row.nonzero()[0].tolist()) for row in problem.codes]
+
+    def rank(sequence: np.ndarray) -> tuple[float, ...]:
+        blocks = 0
+        depths: list[tuple[int, tuple[int, ...]]] = [(0, ())] * paulis.num_qubits
+        for pair in (pairs[term] for term in sequence.tolist() if len(pairs[term]) == 2):
+            first, second = depths[pair[0]], depths[pair[1]]
+            if first != second or first[1] != pair:
+                depths[pair[0]] = depths[pair[1]] = 1 + max(first, second)[0], pair
+                blocks += 1
+        gates: tuple[float, ...] = (blocks,)
+        if problem.ending == OPEN:
+            first_step = sweeps_cost(paulis[sequence], 2, mirrored=True)
+            gates = step_gates(paulis[sequence]), first_step.two_qubit_gates
+        # Where all else is equal, the circuit stays the very product that was listed.
+        return *gates, max(depths)[0], not keeps_product(paulis, sequence)
+
+    return min([np.arange(len(paulis)), *layered_sequences(paulis)], key=rank)
 
 
 def in_frame(

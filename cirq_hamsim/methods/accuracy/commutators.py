@@ -10,16 +10,15 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import scipy.sparse
 
 from cirq_hamsim._jit import float_kernel
+from cirq_hamsim.hamiltonians.commutation import anticommutation_matrix, sparse_codes
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 
 # Beyond this many pairs of 64-bit words, the graph gives way to a bound that is linear in size.
 _MAX_PAIR_WORDS = 1 << 30
 # Triangles only lower the bound, so it is sound to count those among the heaviest terms alone.
 _TRIANGLE_TERMS = 768
-_BYTES_AT_ONCE = 1 << 24
 
 
 def commutator_sum(paulis: PauliStrings, coefficients: np.ndarray) -> float:
@@ -71,24 +70,9 @@ def anticommuting_weights(paulis: PauliStrings, weights: np.ndarray) -> np.ndarr
     return _neighbour_sums(x, z, np.array(weights, dtype=np.float64))
 
 
-def anticommutation_matrix(paulis: PauliStrings) -> np.ndarray:
-    """Whether each pair of strings anticommutes."""
-    clashes = np.zeros((len(paulis), len(paulis)), dtype=np.uint64)
-    for x, z in zip(paulis.x.T, paulis.z.T, strict=True):
-        clashes ^= (x[:, None] & z) ^ (z[:, None] & x)
-    return (np.bitwise_count(clashes) & 1).astype(bool)
-
-
 def _clashing_weights(paulis: PauliStrings, weights: np.ndarray) -> np.ndarray:
     """A bound in linear time: strings that anticommute have different letters on some qubit."""
-    size = max(1, _BYTES_AT_ONCE // paulis.num_qubits)
-    letters = scipy.sparse.vstack(
-        [
-            scipy.sparse.coo_matrix(paulis[start : start + size].codes())
-            for start in range(0, len(paulis), size)
-        ],
-        format="coo",
-    )
+    letters = sparse_codes(paulis).tocoo()
     totals = np.zeros((paulis.num_qubits, 4))
     np.add.at(totals, (letters.col, letters.data), weights[letters.row])
     others = totals[:, [0, 2, 3, 1]] + totals[:, [0, 3, 1, 2]]

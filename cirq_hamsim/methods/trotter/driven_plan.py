@@ -14,12 +14,13 @@ import numpy as np
 from cirq_hamsim.dynamics.rotations import Masks, rotate, sweep_rows
 from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.gates.cost import Cost
-from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
+from cirq_hamsim.gates.pauli_sweeps import PauliSweeps, sweeps_cost
 from cirq_hamsim.methods.accuracy.step_count import fewest_steps
 from cirq_hamsim.methods.plan import Plan, Task, check_size
 from cirq_hamsim.methods.tasks import check_fixed, permutation, phase_operations
 from cirq_hamsim.methods.trotter.driven import DrivenTerms, Timing
 from cirq_hamsim.methods.trotter.formulas import OPTIMIZED, Formula, suzuki
+from cirq_hamsim.methods.trotter.search import cheap_sequence
 from cirq_hamsim.methods.trotter.verification import UNIT_ROUNDING, fewest_verified_steps
 from cirq_hamsim.program import FreeOrder, Section
 
@@ -63,6 +64,7 @@ class DrivenTrotterPlan(Plan):
         """The plan with the given steps, or else the cheapest that meets the task's error."""
         if steps is None:
             assert task.error is not None
+            terms = terms[cheap_sequence(terms.paulis)] if reorder else terms
             choice = _choose(terms, formulas, task.error, verify)
         else:
             choice = _with_steps(terms, formulas[0], steps)
@@ -94,10 +96,8 @@ class DrivenTrotterPlan(Plan):
         }
 
     def cost(self) -> Cost:
-        paulis = self.terms.paulis
-        return PauliSweeps(paulis, np.ones((1, len(paulis)))).cost() * _sweeps(
-            self.terms, self.choice
-        )
+        mirrored = self.choice.timing.formula.mirrored
+        return sweeps_cost(self.terms.paulis, _sweeps(self.terms, self.choice), mirrored=mirrored)
 
     def sections(self, *, attempts: int = 1) -> Sequence[Section]:
         check_size(self.cost().queries)
@@ -106,13 +106,15 @@ class DrivenTrotterPlan(Plan):
             self.terms.paulis,
             self.terms.angles(timing, steps),
             mirrored=timing.formula.mirrored,
-            reorder=self.reorder and not self.choice.verified,
+            reorder=self.reorder and self.free_order() is None,
         )
         phase = phase_operations(float(self.terms.integrals @ self.terms.identities))
         return [Section(cirq.FrozenCircuit(gate.on(*self.system_qubits), phase))]
 
     def free_order(self) -> FreeOrder | None:
-        if not (self.reorder and self.choice.verified):
+        # Without a useful bound the sequence is settled by `in_order`, which can warn of it.
+        is_loose = math.fsum(self._budget.values()) >= 1
+        if not (self.reorder and (self.choice.verified or is_loose)):
             return None
         return FreeOrder(self.terms.paulis, self.choice.timing.formula.mirrored)
 

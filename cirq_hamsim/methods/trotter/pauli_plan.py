@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -16,7 +17,7 @@ from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.methods.plan import Plan, Task
 from cirq_hamsim.methods.tasks import check_fixed, permutation, phase_operations
 from cirq_hamsim.methods.trotter.formulas import Formula
-from cirq_hamsim.methods.trotter.search import Certificate, Choice, Search
+from cirq_hamsim.methods.trotter.search import Certificate, Choice, Search, cheap_sequence
 from cirq_hamsim.program import FreeOrder, Section
 
 
@@ -56,6 +57,11 @@ class PauliTrotterPlan(Plan):
     ) -> PauliTrotterPlan:
         """The cheapest plan that was found to meet the task's error."""
         assert task.error is not None
+        if reorder:
+            rows = cheap_sequence(terms.paulis)
+            terms = attrs.evolve(
+                terms, paulis=terms.paulis[rows], coefficients=terms.coefficients[rows]
+            )
         choice = _search(task, terms, verify).choose(candidates, task.error)
         options: dict[str, Any] = {"candidates": candidates, "verify": verify, "reorder": reorder}
         return cls(task=task, terms=terms, **options, **_fields(choice))
@@ -102,7 +108,7 @@ class PauliTrotterPlan(Plan):
 
     @functools.cached_property
     def _ceiling(self) -> float | None:  # type: ignore[override]
-        if self.free_order() is None:
+        if self.any_sequence or self.free_order() is None:
             return None
         if self.task.error is not None:
             return self.task.error
@@ -122,6 +128,11 @@ class PauliTrotterPlan(Plan):
             "dropped_terms": len(self.terms.paulis) - len(self.kept),
         }
 
+    @property
+    def _gate_may_reorder(self) -> bool:
+        """Without a useful bound the sequence is settled by `in_order`, which can warn of it."""
+        return self.reorder and self.any_sequence and math.fsum(self._budget.values()) < 1
+
     @functools.cached_property
     def _gate(self) -> PauliSweeps | None:
         if not len(self.kept) or not self.time:
@@ -132,7 +143,7 @@ class PauliTrotterPlan(Plan):
             np.outer(self.formula.weights, angles),
             mirrored=self.formula.mirrored,
             repetitions=self.steps,
-            reorder=self.reorder and self.any_sequence,
+            reorder=self._gate_may_reorder,
         )
 
     def cost(self) -> Cost:
@@ -144,7 +155,7 @@ class PauliTrotterPlan(Plan):
         return [Section(cirq.FrozenCircuit(sweeps, phase))]
 
     def free_order(self) -> FreeOrder | None:
-        if not self.reorder or self.any_sequence or not self._gate:
+        if not self.reorder or not self._gate or self._gate.reorder:
             return None
         return FreeOrder(self._gate.paulis, self.formula.mirrored)
 

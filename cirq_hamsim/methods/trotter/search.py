@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_hamsim.errors import TooLargeError
+from cirq_hamsim.gates.pauli_sweeps import step_gates
+from cirq_hamsim.hamiltonians.layers import layered_sequences
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 from cirq_hamsim.methods.accuracy.step_count import fewest_steps
 from cirq_hamsim.methods.trotter.bounds import PauliBounds, StepBound
@@ -24,6 +26,7 @@ _MAX_DROPPED_SHARE = 0.5
 _WORTH_DROPPING = 0.01
 # Past this many sweeps the optimized formulas of high order win, so the others get no trial.
 _MANY_SWEEPS = 100
+_WORTH_LAYERING = 0.7
 
 
 class Certificate(NamedTuple):
@@ -46,6 +49,14 @@ class Choice(NamedTuple):
 def sweep_price(formula: Formula, steps: int) -> float:
     """The sweeps, with a surcharge where they cannot merge as they turn round."""
     return len(formula.weights) * steps * (1.25 if steps > 1 and not formula.mirrored else 1)
+
+
+def cheap_sequence(paulis: PauliStrings) -> np.ndarray:
+    """The terms in layers, if that saves enough gates to pay for a few more steps."""
+    listed = np.arange(len(paulis))
+    layered = next(iter(layered_sequences(paulis)), listed)
+    pays = step_gates(paulis[layered]) < _WORTH_LAYERING * step_gates(paulis)
+    return layered if pays else listed
 
 
 class Search:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
+from cirq_hamsim.dynamics import binary_bases
 from cirq_hamsim.dynamics.rotations import Masks, rotate, sweep_rows
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 from cirq_hamsim.methods.trotter.formulas import Formula
@@ -47,19 +48,17 @@ class Verifier:
     ) -> Verifier | None:
         """A verifier, or None where trials would take more than seconds (minutes if `insist`)."""
         max_product, max_sweep = _ON_REQUEST if insist else _BY_DEFAULT
-        found = _echelon(paulis.x, max_product // 3)
+        found = binary_bases.echelon(paulis.x, max_product // 3)
         if found is None:
             return None
         basis, pivots = found
         bits = len(basis)
-        x, z = (np.zeros(len(paulis), dtype=np.int64) for _ in range(2))
+        x, z = binary_bases.coordinates(paulis.x, pivots), binary_bases.overlaps(paulis.z, basis)
         between_blocks = paulis.z.copy()
-        for place, (row, (word, bit)) in enumerate(zip(basis, pivots, strict=True)):
-            x |= ((paulis.x[:, word] & bit) != 0).astype(np.int64) << place
-            z |= _parity(paulis.z & row) << place
+        for word, bit in pivots:
             between_blocks[:, word] &= ~bit
         # Blocks differ only in the strings' signs, so one block of each pattern is enough.
-        found = _echelon(between_blocks, min(_MAX_BLOCK_BITS, max_product - 3 * bits))
+        found = binary_bases.echelon(between_blocks, min(_MAX_BLOCK_BITS, max_product - 3 * bits))
         if found is None or len(paulis) << (2 * bits + len(found[0])) > 1 << max_sweep:
             return None
         signs = np.ones((1, len(paulis)))
@@ -192,26 +191,3 @@ def fewest_verified_steps(
 def _norm(matrix: np.ndarray) -> float:
     gram = scipy.linalg.blas.zherk(1.0, matrix.T)
     return math.sqrt(max(0.0, np.linalg.eigvalsh(gram, UPLO="U")[-1]))
-
-
-def _parity(words: np.ndarray) -> np.ndarray:
-    return np.bitwise_count(words).sum(axis=1, dtype=np.int64) & 1
-
-
-def _echelon(
-    rows: np.ndarray, max_rank: int
-) -> tuple[list[np.ndarray], list[tuple[int, np.uint64]]] | None:
-    """A reduced basis of rows of bits, with its pivots as (word, bit). None beyond `max_rank`."""
-    rows = rows.copy()
-    basis: list[np.ndarray] = []
-    pivots: list[tuple[int, np.uint64]] = []
-    while rows.any():
-        if len(basis) >= max_rank:
-            return None
-        index, word = divmod(int(np.argmax(rows != 0)), rows.shape[1])
-        row = rows[index].copy()
-        bit = np.uint64(1 << (int(row[word]).bit_length() - 1))
-        rows[(rows[:, word] & bit) != 0] ^= row
-        basis = [other ^ row if other[word] & bit else other for other in basis] + [row]
-        pivots.append((word, bit))
-    return basis, pivots

@@ -59,17 +59,29 @@ def test_sweeps_in_a_fixed_order_are_exact(seed):
     assert not restore or (routed.moved == np.arange(size)).all()
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_mirrored_free_sweeps_merge_halves_in_the_sequence_that_runs(seed):
+    rng = np.random.default_rng(seed)
+    target = random_target(rng, 6)
+    paulis = PauliStrings.from_codes(random_codes(rng, 9, 4, 2 + seed % 2))
+    gate = PauliSweeps(paulis, rng.normal(size=(4, 9)), mirrored=True, repetitions=3, reorder=True)
+    routed = on_device.route_sweeps(gate, target, layout=None, restore=False)
+    free = FreeOrder(paulis, mirrored=True)
+    order = on_device.choose_sequence(free, target, layout=None, restore=False).sequence
+    check_sweeps(gate, target, routed, rng, lambda sweep: order[:: -1 if sweep % 2 else 1])
+
+
 @pytest.mark.parametrize("sweeps", [1, 2, 3])
 @pytest.mark.parametrize("repetitions", [1, 2, 5])
-def test_free_sweeps_run_every_term_once_in_each_sweep(sweeps, repetitions):
+def test_free_sweeps_all_run_one_sequence_of_the_terms(sweeps, repetitions):
     rng = np.random.default_rng(sweeps + 10 * repetitions)
     target, paulis = random_target(rng, 6), PauliStrings.from_codes(random_codes(rng, 14, 5, 4))
     gate = PauliSweeps(paulis, rng.normal(size=(sweeps, 14)), repetitions=repetitions, reorder=True)
     routed = on_device.route_sweeps(gate, target, layout=None, restore=False)
-    free = FreeOrder(paulis, mirrored=sweeps * repetitions % 2 == 0)
-    order = on_device.choose_sequence(free, target, layout=None, restore=False).sequence
+    free, restore = FreeOrder(paulis, mirrored=False), sweeps * repetitions > 1
+    order = on_device.choose_sequence(free, target, layout=None, restore=restore).sequence
     assert sorted(order) == list(range(14))
-    check_sweeps(gate, target, routed, rng, lambda sweep: order[:: -1 if sweep % 2 else 1])
+    check_sweeps(gate, target, routed, rng, lambda sweep: order)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from cirq_hamsim.compiler.synthesise.network import (
     renamed,
     swap_actions,
 )
+from cirq_hamsim.hamiltonians.layers import side_by_side
 
 
 class Clusters(NamedTuple):
@@ -95,7 +96,7 @@ def assemble(
     parts = [local_actions(codes, clusters.singles, sites)]
     for time in range(len(swaps) + 1):
         coming = sorted(qubits[route.swaps[time]].tolist()) if time < len(swaps) else []
-        ready = _in_layers(due[time], clusters.qubits)
+        ready = [due[time][k] for k in side_by_side([clusters.qubits[i] for i in due[time]])]
         # The block that the next swap merges with must come just before it.
         for index in sorted(ready, key=lambda index: list(clusters.qubits[index]) == coming):
             members, terms = np.array(clusters.qubits[index]), clusters.terms[index]
@@ -114,32 +115,3 @@ def assemble(
             sites[coming] = sites[coming[::-1]]
             qubits[sites[coming]] = coming
     return np.concatenate(parts), sites
-
-
-def layered_order(clusters: Clusters) -> np.ndarray:
-    """All the terms, cluster by cluster, in an order in which many clusters run at once."""
-    indices = _in_layers(list(range(len(clusters.qubits))), clusters.qubits)
-    return np.concatenate([clusters.singles, *(clusters.terms[index] for index in indices)])
-
-
-def _in_layers(indices: list[int], qubits: Sequence[tuple[int, ...]]) -> list[int]:
-    """Orders clusters by a greedy colouring, so that many run at once."""
-    if len(indices) < 3:
-        return indices
-    # Colouring along a walk of the interaction graph gives chains and even rings two colours.
-    touching, colours = defaultdict(list), {}
-    used: dict[int, set[int]] = defaultdict(set)
-    for index in indices:
-        for qubit in qubits[index]:
-            touching[qubit].append(index)
-    stack = indices[::-1]
-    while stack:
-        index = stack.pop()
-        if index in colours:
-            continue
-        taken = set().union(*(used[qubit] for qubit in qubits[index]))
-        colours[index] = min(set(range(len(taken) + 1)) - taken)
-        for qubit in qubits[index]:
-            used[qubit].add(colours[index])
-            stack += [other for other in touching[qubit] if other not in colours]
-    return sorted(indices, key=colours.__getitem__)
