@@ -67,8 +67,12 @@ class Emulator(Protocol):
     def notes(self) -> tuple[str, ...]:
         """One sentence for each step that is modelled and not executed."""
 
+    @property
+    def estimates_error(self) -> bool:
+        """Whether the error of its final states is only an estimate of that of the circuits."""
+
     def run(self, state: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Outcome]:
-        """Returns the system's final state vector, and what happened."""
+        """Returns the final state, and what happened. A state is a vector, or F for ρ = F F†."""
 
 
 class Program(abc.ABC):

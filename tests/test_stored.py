@@ -65,3 +65,31 @@ def test_a_result_and_a_sweep():
     series = hs.Sweep.from_json((STORED / "sweep.json").read_text())
     expected = [(exact(t).conj().T @ ZI @ exact(t))[0, 0].real for t in series.values]
     np.testing.assert_allclose(series.expectation("Z0"), expected, atol=2e-3)
+
+
+@pytest.mark.parametrize("version", ["1", "2"])
+def test_checkpoints(version):
+    folder, name = STORED.with_name(version), "z" if version == "2" else "observable 0"
+    result = hs.Result.from_json((folder / "checkpoint.json").read_text())
+    final = exact(1)[:, 0]
+    assert (result.shots, result.seeds, result.qubits) == (3, (1,), tuple(QUBITS))
+    assert result.faults.sum() > 0 and sum(result.counts.values()) == 3
+    assert trace_distance(result.density_matrix, final) <= 1e-2
+    assert result.fidelity == pytest.approx((final.conj() @ result.density_matrix @ final).real)
+    assert result.expectation(name) == pytest.approx(result.expectation("Z0"))
+    assert str(hs.Result.from_json(result.to_json())) == str(result)
+
+    series = hs.Sweep.from_json((folder / "sweep_checkpoint.json").read_text())
+    assert series.values == ((0.5, 1.0) if version == "2" else (0, 1))
+    expected = [(exact(t).conj().T @ ZI @ exact(t))[0, 0].real for t in (0.5, 1.0)]
+    np.testing.assert_allclose(series.expectation("Z0"), expected, atol=2e-3)
+    assert "Z0" not in str(series) and series.to_json()
+
+
+def test_a_result_of_a_mixed_state_with_readout_error():
+    result = hs.Result.from_json((STORED.with_name("2") / "result.json").read_text())
+    final = exact(1) @ np.diag([0.75, 0, 0, 0.25]) @ exact(1).conj().T
+    assert result.error == pytest.approx(trace_distance(result.density_matrix, final))
+    assert result.expectation("z", readout_error=True) == pytest.approx(
+        0.8 * result.expectation("z")
+    )

@@ -46,7 +46,7 @@ def smooth_stretches(hamiltonian: Hamiltonian, start: float, stop: float) -> lis
 def exact_state(
     hamiltonian: Hamiltonian, state: np.ndarray, time: float, start: float = 0.0
 ) -> np.ndarray:
-    """Evolves `state` without circuits. Raises `TooLargeError` if that would take too long."""
+    """Evolves a pure or mixed state without circuits. Raises `TooLargeError` if that is slow."""
     if time == 0:
         return state
     if hamiltonian.is_time_dependent:
@@ -64,8 +64,8 @@ def _exponentiate(matrix: scipy.sparse.csr_matrix, state: np.ndarray) -> np.ndar
     norm = abs(matrix).sum(axis=0).max()
     if len(state) <= _MAX_DIAGONALISED and norm > _SLICE_NORM:
         energies, vectors = np.linalg.eigh(matrix.toarray())
-        return vectors @ (np.exp(-1j * energies) * (vectors.conj().T @ state))
-    _check_work(matrix, norm)
+        return (vectors * np.exp(-1j * energies)) @ (vectors.conj().T @ state)
+    _check_work(matrix, norm, state)
     slices = max(1, math.ceil(norm / _SLICE_NORM))
     generator = matrix * (-1j / slices)
     for _ in range(slices):
@@ -84,7 +84,7 @@ def _integrate(
         matrices = [hamiltonian.matrix(stretch.inside(t)) for t in samples]
         norm = max(abs(matrix).sum(axis=0).max() for matrix in matrices)
         action += norm * abs(stretch.stop - stretch.start)
-        _check_work(matrices[0], 100 * action)
+        _check_work(matrices[0], 100 * action, state)
     for stretch in stretches:
         state = _solve(hamiltonian, state, stretch, abs(time) / 32)
     return state
@@ -93,10 +93,13 @@ def _integrate(
 def _solve(
     hamiltonian: Hamiltonian, state: np.ndarray, stretch: Stretch, max_step: float
 ) -> np.ndarray:
+    def slope(t: float, flat: np.ndarray) -> np.ndarray:
+        return -1j * (hamiltonian.matrix(stretch.inside(t)) @ flat.reshape(state.shape)).ravel()
+
     solver = scipy.integrate.DOP853(
-        lambda t, vector: -1j * (hamiltonian.matrix(stretch.inside(t)) @ vector),
+        slope,
         stretch.start,
-        state,
+        state.ravel(),
         stretch.stop,
         rtol=2.3e-14,
         atol=1e-15,
@@ -106,11 +109,11 @@ def _solve(
         problem = solver.step()
     if solver.status == "failed":
         raise TooLargeError(f"The exact evolution could not be integrated. {problem}")
-    return solver.y
+    return solver.y.reshape(state.shape)
 
 
-def _check_work(matrix: scipy.sparse.csr_matrix, norm: float) -> None:
-    if (matrix.nnz + 5_000) * norm > _MAX_WORK:
+def _check_work(matrix: scipy.sparse.csr_matrix, norm: float, state: np.ndarray) -> None:
+    if (matrix.nnz * (state.size // len(state)) + 5_000) * norm > _MAX_WORK:
         raise TooLargeError(
             f"The exact evolution would take about {3 * norm:.1g} products with a matrix of "
             f"{matrix.nnz:.1g} entries."

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from cirq_hamsim._fingerprint import fingerprint
+from cirq_hamsim.dynamics.states import as_columns
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.conversion import as_hamiltonian
@@ -63,6 +64,10 @@ class Observable:
     def in_columns(self, columns: np.ndarray) -> np.ndarray:
         """<v|O|v> for each column v."""
         return np.einsum("ij,ij->j", columns.conj(), self.times(columns)).real
+
+    def in_state(self, state: np.ndarray) -> float:
+        """The expectation in a pure or a mixed state."""
+        return float(self.in_columns(as_columns(state)).sum())
 
     def __getstate__(self) -> dict[str, Any]:
         return {"operator": self.operator}

@@ -1,14 +1,24 @@
-"""States of the system, as users give them."""
+"""States of the system, as users give them.
+
+A pure state is held as a vector. A mixed one is a matrix F with two or more columns, and ρ = F F†.
+"""
 
 from __future__ import annotations
 
 import numbers
+from collections.abc import Sequence
 from typing import Any
 
 import cirq
 import numpy as np
+import scipy.sparse
 
 from cirq_hamsim.errors import HamsimError
+
+# How far a norm, a trace or a symmetry may be off. Loose enough for Cirq's single precision.
+_TOLERANCE = 1e-4
+# A density matrix's eigenvalues below this are rounding.
+_LEAST_WEIGHT = 1e-14
 
 
 def basis_index(state: Any, qubits: int, *, name: str = "initial_state") -> int | None:
@@ -37,32 +47,95 @@ def _is_bit(value: Any) -> bool:
     return isinstance(value, numbers.Integral | np.bool_) and value in (0, 1)
 
 
-def _in_our_order(state: Any) -> Any:
-    """The amplitudes or entries of another library's state, with qubit 0 most significant."""
+def as_state(state: Any, system: Sequence[cirq.Qid], *, name: str = "initial_state") -> np.ndarray:
+    """Takes an index, bits with qubit 0 first, a vector, a density matrix or a unitary circuit."""
+    qubits, size = len(system), 1 << len(system)
+    index = basis_index(state, qubits, name=name)
+    if index is not None:
+        return cirq.one_hot(index=index, shape=size, dtype=complex)
+    if isinstance(state, cirq.AbstractCircuit):
+        check_circuit(state, system, name=name)
+        return state.final_state_vector(qubit_order=system, dtype=np.complex128)
     if isinstance(state, cirq.ProductState):
-        return state.state_vector()
+        state = state.state_vector(cirq.QubitOrder.explicit(_product_order(state, system, name)))
+    try:
+        array = np.array(_in_our_order(state)).astype(complex)
+    except (TypeError, ValueError):
+        array = np.array(0)
+    if array.shape in ((size, size), (2,) * (2 * qubits)):
+        return _from_density_matrix(array.reshape(size, size), name)
+    if array.shape not in ((size,), (size, 1), (2,) * qubits):
+        found = f"has shape {array.shape}" if array.ndim else f"is a {type(state).__name__}"
+        raise HamsimError(
+            f"{name} must be an index, a string of bits, a cirq.Circuit, a density matrix or a "
+            f"vector of {size} amplitudes for the system's {qubits} qubits. It {found}."
+        )
+    norm = np.linalg.norm(array)
+    if not abs(norm - 1) < _TOLERANCE:
+        raise HamsimError(f"{name} must have norm 1, and its norm is {norm:.6g}.")
+    return array.reshape(-1) / norm
+
+
+def as_columns(state: np.ndarray) -> np.ndarray:
+    """The F of a pure or a mixed state."""
+    return state.reshape(len(state), -1)
+
+
+def from_columns(columns: np.ndarray) -> np.ndarray:
+    """The normalised state F F†, in as few columns as it needs."""
+    vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return _mixture(vectors, sizes**2 / (sizes**2).sum())
+
+
+def check_circuit(
+    circuit: cirq.AbstractCircuit, system: Sequence[cirq.Qid], *, name: str = "initial_state"
+) -> None:
+    """Refuses a circuit that does not prepare one state of the system."""
+    if strangers := circuit.all_qubits() - set(system):
+        raise HamsimError(f"{name} acts on {min(strangers)}, which is not in the system.")
+    # Cirq's own test of a whole circuit overlooks measurements at its end.
+    if not all(map(cirq.has_unitary, circuit.all_operations())):
+        raise HamsimError(
+            f"A circuit given as {name} must be unitary, without measurements, noise or symbols."
+        )
+
+
+def _product_order(
+    state: cirq.ProductState, system: Sequence[cirq.Qid], name: str
+) -> Sequence[cirq.Qid]:
+    """The system's order for its own qubits. Wholly other qubits stand for them in sorted order."""
+    own, wanted = set(state.qubits), set(system)
+    if own != wanted and own & wanted:
+        raise HamsimError(
+            f"{name} must give a state for exactly the system's qubits, and the two differ in "
+            f"{min(own ^ wanted)}."
+        )
+    return system if own == wanted else sorted(own)
+
+
+def _in_our_order(state: Any) -> Any:
+    """The amplitudes or entries of a library's state, with qubit 0 most significant."""
     if any(kind.__module__.startswith("qiskit") for kind in type(state).__mro__):
         # Its qubit k is our qubit k, as for its operators, but is the k-th least significant.
         return state.reverse_qargs().data if hasattr(state, "reverse_qargs") else None
-    return state
+    if scipy.sparse.issparse(state):
+        return state.toarray()
+    return state.data if isinstance(state, cirq.QuantumState) else state
 
 
-def as_state(state: Any, qubits: int, *, name: str = "initial_state") -> np.ndarray:
-    """Takes an index, a string or list of bits with qubit 0 first, or a vector of norm 1."""
-    index = basis_index(state, qubits, name=name)
-    if index is not None:
-        return cirq.one_hot(index=index, shape=1 << qubits, dtype=complex)
-    try:
-        vector = np.array(_in_our_order(state)).astype(complex)
-    except (TypeError, ValueError) as cause:
-        raise HamsimError(f"{name} must be an index, a string of bits or a vector.") from cause
-    if vector.shape not in ((1 << qubits,), (1 << qubits, 1), (2,) * qubits):
-        raise HamsimError(
-            f"{name} must be an index, a string of bits, or a vector of {1 << qubits} amplitudes "
-            f"for the system's {qubits} qubits. It has shape {vector.shape}."
-        )
-    norm = np.linalg.norm(vector)
-    # Loose enough for Cirq's default single precision.
-    if not abs(norm - 1) < 1e-4:
-        raise HamsimError(f"{name} must have norm 1, and its norm is {norm:.6g}.")
-    return vector.reshape(-1) / norm
+def _from_density_matrix(matrix: np.ndarray, name: str) -> np.ndarray:
+    prefix = f"{name} is a square matrix, so it must be a density matrix, but"
+    if not abs(matrix - matrix.conj().T).max() < _TOLERANCE:
+        raise HamsimError(f"{prefix} it is not Hermitian.")
+    if not abs((trace := np.trace(matrix).real) - 1) < _TOLERANCE:
+        raise HamsimError(f"{prefix} its trace is {trace:.6g}.")
+    weights, vectors = np.linalg.eigh((matrix + matrix.conj().T) / 2)
+    if weights[weights < 0].sum() < -_TOLERANCE:
+        raise HamsimError(f"{prefix} it has the eigenvalue {weights[0]:.3g}.")
+    return _mixture(vectors, weights)
+
+
+def _mixture(vectors: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    kept = weights > _LEAST_WEIGHT
+    columns = vectors[:, kept] * np.sqrt(weights[kept] / weights[kept].sum())
+    return columns if columns.shape[1] > 1 else columns[:, 0]

@@ -11,7 +11,7 @@ import numpy as np
 
 from cirq_hamsim.compiler.compiled import Compiled
 from cirq_hamsim.compiler.pipeline import compile
-from cirq_hamsim.dynamics.states import as_state, basis_index
+from cirq_hamsim.dynamics.states import as_state, basis_index, check_circuit
 from cirq_hamsim.errors import HamsimError, TooLargeError
 from cirq_hamsim.program import Program, Section
 from cirq_hamsim.simulation.runnable import Runnable
@@ -30,17 +30,17 @@ def prepare_state(state: Any, runnable: Runnable) -> cirq.Circuit:
     """Takes |0...0> to `state`, on the qubits where the runnable's system starts."""
     size = len(runnable.system)
     if isinstance(state, cirq.AbstractCircuit):
-        if strangers := state.all_qubits() - set(runnable.system):
-            raise HamsimError(
-                f"initial_state acts on {min(strangers)}, which is not in the system."
-            )
-        if not cirq.has_unitary(state):
-            raise HamsimError("A circuit given as initial_state must be unitary.")
+        check_circuit(state, runnable.system)
         return _placed(state.unfreeze(), runnable)
     if (index := basis_index(state, size)) is not None:
         factors: list[np.ndarray] | None = [np.eye(2)[int(bit)] for bit in f"{index:0{size}b}"]
     else:
-        factors = _product_factors(vector := as_state(state, size))
+        if (vector := as_state(state, runnable.system)).ndim > 1:
+            raise HamsimError(
+                "initial_state is mixed, and a circuit prepares one pure state. Sample each state "
+                "of the mixture, or use simulate."
+            )
+        factors = _product_factors(vector)
     if factors is not None:
         turns = [np.array([[a, -b.conjugate()], [b, a.conjugate()]]) for a, b in factors]
         return cirq.Circuit(map(native_turn, turns, runnable.qubits))

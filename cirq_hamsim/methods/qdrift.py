@@ -173,6 +173,7 @@ class _DrawEmulator:
 
     plan: QDriftPlan
     notes: tuple[str, ...] = ()
+    estimates_error = False
 
     def run(self, state: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Outcome]:
         plan = self.plan

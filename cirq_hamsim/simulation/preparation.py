@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import cirq
@@ -9,17 +10,18 @@ import numpy as np
 
 from cirq_hamsim._fingerprint import fingerprint
 from cirq_hamsim.dynamics.exact import exact_state
-from cirq_hamsim.dynamics.observables import as_observables
-from cirq_hamsim.dynamics.states import as_state
+from cirq_hamsim.dynamics.observables import Observable, as_observables
+from cirq_hamsim.dynamics.states import as_columns, as_state, from_columns
 from cirq_hamsim.errors import HamsimError, TooLargeError, check_count, check_real
 from cirq_hamsim.methods.plan import Plan
 from cirq_hamsim.simulation.distribution.blas import single_threaded
 from cirq_hamsim.simulation.distribution.chunks import ENGINES, Job, bind_noise, make_engine
 from cirq_hamsim.simulation.engines import sizing
 from cirq_hamsim.simulation.instructions import all_instructions, layers_of, sequence
-from cirq_hamsim.simulation.noise.models import ParametricNoise
+from cirq_hamsim.simulation.noise.models import Noise, ParametricNoise
+from cirq_hamsim.simulation.noise.readout import Misread, ReadoutErrors
 from cirq_hamsim.simulation.results.ensemble import MAX_AMPLITUDES, MAX_DENSE_QUBITS
-from cirq_hamsim.simulation.results.result import Setup
+from cirq_hamsim.simulation.results.setup import Setup
 from cirq_hamsim.simulation.runnable import Runnable, as_runnable
 
 MAX_SHOTS = 10**8
@@ -60,21 +62,26 @@ def prepare(
     plan = runnable.plan
     # Making an emulator may already need room for the system.
     sizing.check_memory(runnable, engine, emulated=True)
-    emulated = engine == "fast" and runnable.is_logical and bool(plan and plan.emulator())
+    emulator = plan.emulator() if plan and engine == "fast" and runnable.is_logical else None
+    emulated = emulator is not None
     sizing.check_memory(runnable, engine, emulated=emulated)
+    state = as_state(initial_state, runnable.system)
+    if state.ndim > 1 and engine != "density_matrix":
+        runnable = runnable.purified(state.shape[1])
+        sizing.check_memory(runnable, engine, emulated=emulated)
     seconds = sizing.shot_seconds(runnable, engine, noisy=noise is not None, emulated=emulated)
     by_chance = runnable.adaptive or (noise is not None and engine != "density_matrix")
     sizing.check_time(seconds, shots if local and by_chance else 1, runnable, engine)
 
-    state = as_state(initial_state, len(runnable.system))
     named = as_observables(observables, runnable.system)
     exact, notes = _reference(reference, runnable, state, noisy=noise is not None)
-    simulated = len(runnable.system if emulated else runnable.qubits)
+    simulated = sizing.simulated_qubits(runnable, emulated=emulated)
+    readout = _readout_errors(bound_noise, runnable)
     job = Job(
         runnable=runnable,
         state=state,
         exact=exact,
-        observables=tuple(named.values()),
+        observables=(*named.values(), *_misread(named.values(), readout)),
         engine=engine,
         noise=noise,
         noise_scale=scale,
@@ -103,11 +110,17 @@ def prepare(
         time=plan.time if isinstance(plan, Plan) else None,
         error_bound=float(plan.error_bound) if isinstance(plan, Plan) else None,
         observables=keys,
-        exact_values=None
-        if exact is None
-        else tuple(float(o.in_columns(exact[:, np.newaxis])[0]) for o in named.values()),
+        exact_values=None if exact is None else tuple(o.in_state(exact) for o in named.values()),
         exact_state=exact if job.keeps_states or job.may_repeat else None,
+        mixed_reference=exact is not None and exact.ndim > 1,
+        readout_errors=readout,
+        error_is_estimate=emulator is not None and emulator.estimates_error,
     )
+    if readout:
+        notes += (
+            "Readout error is in the counts, but not in the state, its error and its fidelity. "
+            "An expectation has it with readout_error=True.",
+        )
     if not runnable.is_logical and (missing := sorted(getattr(program, "missing", ()))):
         lacks = " and ".join(missing).replace("_", "-")
         notes += (f"{setup.device} has no {lacks}. It was simulated as if it had.",)
@@ -138,6 +151,23 @@ def _check_noise(noise: Any, scale: float, runnable: Runnable) -> tuple[Any, flo
     return noise, scale
 
 
+def _readout_errors(noise: Noise | None, runnable: Runnable) -> ReadoutErrors:
+    """Those of the qubits on which the system ends, or nothing if all are 0."""
+    errors = tuple(map(noise.readout_errors, runnable.outputs)) if noise else ()
+    return tuple((float(up), float(down)) for up, down in errors) if np.any(errors) else ()
+
+
+def _misread(observables: Iterable[Observable], errors: ReadoutErrors) -> list[Misread]:
+    """The observables with readout error. One that is too large leaves all of them out."""
+    misread = [Misread(each.operator, errors) for each in observables] if errors else []
+    try:
+        for each in misread:
+            each.check_size()
+    except TooLargeError:
+        return []
+    return misread
+
+
 @single_threaded()
 def _reference(
     reference: Any, runnable: Runnable, state: np.ndarray, *, noisy: bool
@@ -145,7 +175,7 @@ def _reference(
     if reference is False or reference is None:
         return None, ()
     if reference is not True:
-        return as_state(reference, len(runnable.system), name="reference"), ()
+        return as_state(reference, runnable.system, name="reference"), ()
     if isinstance(runnable.plan, Plan):
         try:
             task = runnable.plan.task
@@ -153,10 +183,10 @@ def _reference(
         except TooLargeError as cause:
             return None, (f"The error was not measured. {str(cause).split('. ')[0].rstrip('.')}.",)
     if noisy and runnable.plan is None and not any(map(_is_random, _first_blocks(runnable, None))):
-        factor = make_engine("cirq", runnable, None).run(state, np.random.default_rng(0)).factor
-        column = factor[:, np.argmax(np.linalg.norm(factor, axis=0))]
+        engine = make_engine("cirq", runnable.purified(as_columns(state).shape[1]), None)
+        factor = engine.run(state, np.random.default_rng(0)).factor
         note = "The error and the fidelity are measured against the same circuit without noise."
-        return column / np.linalg.norm(column), (note,)
+        return from_columns(factor), (note,)
     return None, ()
 
 

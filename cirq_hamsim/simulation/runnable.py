@@ -12,6 +12,7 @@ import numpy as np
 from cirq_hamsim.compiler.compiled import Compiled
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hardware.device import Device
+from cirq_hamsim.methods.plan import fresh_ancillas
 from cirq_hamsim.program import Outcome, Program, Records
 
 
@@ -26,6 +27,8 @@ class Runnable:
         system: The logical qubits that results speak of, most significant first.
         qubits: All simulated qubits. The system starts on the first of them, in order.
         outputs: Where each of the system's qubits ends.
+        partners: Qubits that nothing acts on. A state vector of them and the system stands for
+            a mixed initial state.
     """
 
     origin: Program | Compiled | cirq.FrozenCircuit
@@ -34,6 +37,12 @@ class Runnable:
     system: tuple[cirq.Qid, ...]
     qubits: tuple[cirq.Qid, ...]
     outputs: tuple[cirq.Qid, ...]
+    partners: tuple[cirq.Qid, ...] = ()
+
+    def purified(self, rank: int) -> Runnable:
+        """The same, with enough partners for an initial state of this rank."""
+        count = (rank - 1).bit_length()
+        return attrs.evolve(self, partners=fresh_ancillas(self.qubits, count, prefix="partner"))
 
     @property
     def is_logical(self) -> bool:

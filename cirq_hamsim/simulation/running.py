@@ -8,16 +8,16 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Any
 
-import attrs
 import numpy as np
 
 from cirq_hamsim._fingerprint import fingerprint
 from cirq_hamsim.errors import check_count
 from cirq_hamsim.simulation.distribution.blas import single_threaded
-from cirq_hamsim.simulation.distribution.checkpoints import Checkpoint, Ledger
+from cirq_hamsim.simulation.distribution.checkpoints import Checkpoint
 from cirq_hamsim.simulation.distribution.chunks import Job
 from cirq_hamsim.simulation.distribution.executors import Pool, open_pool
 from cirq_hamsim.simulation.preparation import Prepared
+from cirq_hamsim.simulation.results.ledgers import Ledger, job_seeds
 from cirq_hamsim.simulation.results.result import Result
 from cirq_hamsim.simulation.results.tally import Tally
 
@@ -35,8 +35,9 @@ def run(
     executor: Any,
     checkpoint: Any,
     progress: Progress | None,
+    values: Sequence[Any] = (0,),
 ) -> list[Result]:
-    """Runs the jobs. The first takes `seed`, and the others take seeds that follow from it."""
+    """Runs the jobs. `values` are theirs in a scan, in types that JSON has."""
     if isinstance(seed, np.random.Generator | np.random.RandomState):
         seed = int.from_bytes(seed.bytes(6))
     seed = None if seed is None else check_count("seed", seed, minimum=0)
@@ -44,11 +45,15 @@ def run(
     file, ledgers = None, [Ledger(None, 0, {}) for _ in jobs]
     if checkpoint is not None:
         parts = [(one.setup.identity, one.job.shots, one.job.chunk_size) for one in prepared]
-        file = Checkpoint(checkpoint, fingerprint(parts))
+        described = [
+            {"value": value, "setup": one.setup.to_dict(), "notes": one.notes}
+            for one, value in zip(prepared, values, strict=True)
+        ]
+        file = Checkpoint(checkpoint, fingerprint(parts), described)
         seed, ledgers = file.load(seed) or (seed, ledgers)
     # Any JSON reader keeps 53 bits.
     seed = secrets.randbits(53) if seed is None else seed
-    seeds = [seed, *np.random.default_rng(seed).integers(1 << 53, size=len(jobs) - 1).tolist()]
+    seeds = job_seeds(seed, len(jobs))
     total = sum(job.shots for job in jobs)
 
     def save(*, now: bool) -> None:
@@ -71,12 +76,10 @@ def run(
             finally:
                 pool.stop()
                 save(now=True)
-    results = []
-    for one, ledger, own_seed in zip(prepared, ledgers, seeds, strict=True):
-        assert ledger.total is not None
-        tally = attrs.evolve(ledger.total, notes=(*one.notes, *sorted(ledger.total.notes)))
-        results.append(Result(one.setup, tally, (own_seed,)))
-    return results
+    return [
+        Result(one.setup, ledger.finished(one.notes), (own_seed,))
+        for one, ledger, own_seed in zip(prepared, ledgers, seeds, strict=True)
+    ]
 
 
 class _Schedule:

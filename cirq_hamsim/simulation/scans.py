@@ -13,7 +13,9 @@ import numpy as np
 from cirq_hamsim._display import Tabular
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.simulation.preparation import prepare
-from cirq_hamsim.simulation.results.result import Result, check_format, with_error
+from cirq_hamsim.simulation.results.ledgers import finished_jobs, is_checkpoint
+from cirq_hamsim.simulation.results.result import Result, misread_texts, with_error
+from cirq_hamsim.simulation.results.setup import check_format
 from cirq_hamsim.simulation.running import Progress, run
 
 FORMAT, VERSION = "cirq_hamsim.Sweep", 1
@@ -34,13 +36,17 @@ class Sweep(Tabular):
     def __iter__(self) -> Iterator[Result]:
         return iter(self.results)
 
-    def expectation(self, observable: Any) -> np.ndarray:
-        """The observable's average at each value."""
-        return np.array([result.expectation(observable) for result in self])
+    def expectation(self, observable: Any, *, readout_error: bool = False) -> np.ndarray:
+        """The observable's average at each value, as in `Result.expectation`."""
+        return np.array(
+            [result.expectation(observable, readout_error=readout_error) for result in self]
+        )
 
-    def standard_error(self, observable: Any) -> np.ndarray:
+    def standard_error(self, observable: Any, *, readout_error: bool = False) -> np.ndarray:
         """The standard error of each average."""
-        return np.array([result.standard_error(observable) for result in self])
+        return np.array(
+            [result.standard_error(observable, readout_error=readout_error) for result in self]
+        )
 
     def exact_expectation(self, observable: Any) -> np.ndarray:
         """Its value under the exact evolution, or NaN where that is unknown."""
@@ -56,28 +62,36 @@ class Sweep(Tabular):
     def to_json(self) -> str:
         """The whole sweep as text. A value that JSON cannot hold is stored as its `str`."""
         results = [json.loads(result.to_json()) for result in self]
-        stored = {"format": FORMAT, "version": VERSION, "values": self.values, "results": results}
+        values = [_storable(value) for value in self.values]
         return json.dumps(
-            stored, default=lambda v: v.item() if isinstance(v, np.generic) else str(v)
+            {"format": FORMAT, "version": VERSION, "values": values, "results": results}
         )
 
     @classmethod
     def from_json(cls, text: str) -> Sweep:
-        """Reads what `to_json` wrote."""
+        """Reads what `to_json` wrote, or the values of a checkpoint that have finished shots."""
         try:
             stored = json.loads(text)
+            if is_checkpoint(stored):
+                jobs = finished_jobs(stored)
+                results = [Result(setup, tally, (seed,)) for _, setup, tally, seed in jobs]
+                return cls([value for value, *_ in jobs], results)
             check_format(stored, FORMAT, VERSION)
             return cls(
                 stored["values"], [Result.from_json(json.dumps(r)) for r in stored["results"]]
             )
-        except (ValueError, LookupError, TypeError, RecursionError) as cause:
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as cause:
             raise HamsimError(f"Cannot read this as a stored sweep: {cause}") from cause
 
     def rows(self) -> list[list[str]]:
         """A header, and a row of text for each value."""
         names = [name for name in self[0].observables if all(name in r.observables for r in self)]
-        rows = [["value", "shots", "aborted", "fidelity", *(f"<{name}>" for name in names)]]
-        for value, result in zip(self.values, self, strict=True):
+        misread = [misread_texts(result) for result in self]
+        noisy = [name for name in names if any(name in texts for texts in misread)]
+        label = "estimated fidelity" if any(r.error_is_estimate for r in self) else "fidelity"
+        rows = [["value", "shots", "aborted", label, *(f"<{name}>" for name in names)]]
+        rows[0] += [f"<{name}> with readout error" for name in noisy]
+        for value, result, texts in zip(self.values, self, misread, strict=True):
             fidelity = result.fidelity
             rows.append(
                 [
@@ -88,12 +102,24 @@ class Sweep(Tabular):
                     if fidelity is None
                     else with_error(fidelity, result.fidelity_standard_error),
                     *(with_error(result.expectation(n), result.standard_error(n)) for n in names),
+                    *(texts.get(name, "") for name in noisy),
                 ]
             )
         return rows
 
     def __repr__(self) -> str:
         return f"<Sweep over {len(self)} values>"
+
+
+def _storable(value: Any) -> Any:
+    """A value in types that JSON has, with text for whatever it cannot hold."""
+    try:
+        text = json.dumps(
+            value, default=lambda v: v.item() if isinstance(v, np.generic) else str(v)
+        )
+    except (TypeError, ValueError):  # such as a dictionary whose keys are qubits
+        return str(value)
+    return json.loads(text)
 
 
 def sweep(
@@ -134,5 +160,12 @@ def sweep(
         if unknown := [name for name in arguments if name not in known]:
             raise HamsimError(f"A sweep cannot set {unknown[0]!r}. It can set {', '.join(known)}.")
         prepared.append(prepare(**arguments, local=executor is None))
-    results = run(prepared, seed=seed, executor=executor, checkpoint=checkpoint, progress=progress)
+    results = run(
+        prepared,
+        seed=seed,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+        values=[_storable(value) for value in values] if checkpoint else values,
+    )
     return Sweep(values, results)

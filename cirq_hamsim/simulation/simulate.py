@@ -29,8 +29,9 @@ def simulate(
 
     Args:
         program: A plan, the result of `compile`, or a `cirq.Circuit`.
-        initial_state: Of the system's qubits: an index, a string or list of bits, or a vector.
-            Qubit 0 is the most significant. Ancillas start in |0>.
+        initial_state: Of the system's qubits: an index, a string or list of bits, a vector, a
+            density matrix, or a unitary circuit, which runs without noise. Qubit 0 is the most
+            significant, and a Qiskit state's qubit k is qubit k. Ancillas start in |0>.
         shots: How many times to run it. A program that leaves nothing to chance runs only once.
         seed: Fixes the result, for any number of workers. By default one is drawn and recorded.
             A NumPy generator is asked for one.
@@ -40,8 +41,8 @@ def simulate(
             "fast" for this package's own.
         observables: What to measure in each shot, as a list or by name. Up to 10 qubits, any other
             observable can be asked of the result afterwards.
-        reference: The state against which the error is measured. True finds it by exact evolution,
-            and False saves that work.
+        reference: The state against which the error is measured, in any of those forms. True finds
+            it by exact evolution, and False saves that work.
         executor: A `concurrent.futures` executor, a Dask client, or a Dask scheduler's address.
         checkpoint: A file that keeps finished shots. The same call resumes from it.
         progress: Called with the shots done and the total.

@@ -196,3 +196,14 @@ def test_formula_text(text, values):
 def test_a_pulse_in_pauli_text():
     h = hs.as_hamiltonian("Piecewise((1, t < 0.5), (0, True)) [X0] +\n1 [Z0]")
     assert distance(corner(hs.evolve(h, 1.0, 1e-6, "trotter")), exact("pulse")) <= 1e-6
+
+
+@pytest.mark.parametrize(("error", "estimated"), [(1e-2, False), (1e-8, True)])
+def test_an_error_from_the_limit_of_many_steps_is_called_an_estimate(error, estimated):
+    plan = hs.evolve(driven("rectified"), 0.1, error, hs.BCS("recycled"))
+    result = hs.Result.from_json(hs.simulate(plan, shots=1, seed=1, engine="fast").to_json())
+    assert result.summary()["error_is_estimate"] == estimated
+    assert ("estimated error" in str(result), "measured error" in str(result)) == (
+        estimated,
+        not estimated,
+    )

@@ -17,6 +17,7 @@ import numpy as np
 import scipy.integrate
 
 from cirq_hamsim.dynamics.exact import Stretch, smooth_stretches
+from cirq_hamsim.dynamics.states import as_columns
 from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.hamiltonians.time_dependent import TimeDependent
 from cirq_hamsim.methods.bcs import transfer
@@ -82,21 +83,29 @@ class BCSEmulator:
             )
         if self._in_limit:
             notes.append(
-                "Between faults, the steps are modelled by their limit for large m. The error of "
-                "the product formula enters to first order, from the middle step of each stretch."
+                "Between faults, the steps are modelled by their limit for large m. What the "
+                "middle step of each stretch gets wrong stands for all, so the error and the "
+                "fidelity are estimates."
             )
         return tuple(notes)
 
+    @property
+    def estimates_error(self) -> bool:
+        return self._in_limit
+
     def run(self, state: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Outcome]:
-        state = np.tile(state.astype(complex), 1 << self._plus_qubits)
+        shape, columns = state.shape, np.tile(as_columns(state), (1 << self._plus_qubits, 1)).T
+        sizes = np.linalg.norm(as_columns(state), axis=0)
         walk = Walk(self._encoding.segments(), self._caps)
         for attempt in walk:
             faults = sorted(self._law.draw_faults(attempt.segment, rng))
-            state = self.apply(attempt, faults, state)
+            # The law of the faults is the same for all states, so each column keeps its weight.
+            columns = np.array([self.apply(attempt, faults, column) for column in columns])
             walk.record(self._encoding.report(attempt, faults))
+        state = columns.T / np.linalg.norm(columns, axis=1) * sizes
         if self._plus_qubits:
             state = _discard_plus_qubit(state, rng)
-        return state * cmath.exp(-1j * self._phase), walk.outcome()
+        return state.reshape(shape) * cmath.exp(-1j * self._phase), walk.outcome()
 
     def apply(self, attempt: Attempt, faults: Iterable[int], state: np.ndarray) -> np.ndarray:
         """The normalised state after an attempt that faults at the given positions."""

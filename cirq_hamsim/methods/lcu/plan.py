@@ -102,6 +102,7 @@ class EncodedPlan(Plan):
 @attrs.frozen
 class _PolynomialEmulator:
     plan: EncodedPlan
+    estimates_error = False
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -116,5 +117,5 @@ class _PolynomialEmulator:
         final = self.plan.apply_polynomial(register) * cmath.exp(-1j * encoding.phase)
         kept = float(np.linalg.norm(final))
         outcome = Outcome(queries=round(self.plan.cost().queries), aborted=rng.random() > kept**2)
-        # With the qubit in |+> traced out, the state is a factor of two columns.
-        return (final.reshape(2, -1).T if encoding.doubled else final) / kept, outcome
+        # With the qubit in |+> traced out, the state has twice the columns.
+        return (np.column_stack(np.split(final, 2)) if encoding.doubled else final) / kept, outcome

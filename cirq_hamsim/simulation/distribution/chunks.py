@@ -33,7 +33,7 @@ class Job:
     """Everything that a worker needs. Each chunk has its own random stream.
 
     Attributes:
-        state: The system's initial state.
+        state: The system's initial state, pure or mixed.
         exact: Its exact final state, if known.
         emulated: Whether the plan's emulator runs in place of its circuits.
         keeps_states: Whether the final states of all shots are small enough to keep.
@@ -135,7 +135,7 @@ class Worker:
         columns, owners = _columns(finished.factors)
         aborted = np.array([outcome.aborted for outcome in finished.outcomes])
         values = np.zeros((1 + len(job.observables), len(aborted)))
-        if job.exact is not None:
+        if job.exact is not None and job.exact.ndim == 1:
             overlaps = np.einsum("i,ij->j", job.exact.conj(), columns)
             # Summing what is left over keeps a tiny infidelity that 1 - overlap would round away.
             missed = _weights(columns - np.outer(job.exact, overlaps)).sum(axis=0)

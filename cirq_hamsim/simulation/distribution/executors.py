@@ -150,7 +150,8 @@ def _threads(job: Job) -> int:
     """Only the fast engine's kernels let go of the interpreter's lock."""
     if job.engine != "fast" or job.emulated:
         return 1
-    room = sizing.memory() // sizing.shot_bytes(len(job.runnable.qubits), job.engine)
+    qubits = sizing.simulated_qubits(job.runnable, emulated=False)
+    room = sizing.memory() // sizing.shot_bytes(qubits, job.engine)
     return max(1, min(sizing.cores(), room))
 
 

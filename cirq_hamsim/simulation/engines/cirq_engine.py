@@ -170,7 +170,7 @@ class StateVectorEngine(Engine):
         )
 
     def start(self, state: np.ndarray, rng: np.random.Generator) -> Machine:
-        return _StateVectorMachine(self.runnable.qubits, state, rng)
+        return _StateVectorMachine(self.qubits, state.ravel(), rng)
 
 
 class DensityMatrixEngine(StateVectorEngine):
@@ -179,7 +179,7 @@ class DensityMatrixEngine(StateVectorEngine):
     samples_channels = False
 
     def start(self, state: np.ndarray, rng: np.random.Generator) -> Machine:
-        return _DensityMatrixMachine(self.runnable.qubits, np.outer(state, state.conj()), rng)
+        return _DensityMatrixMachine(self.qubits, state @ state.conj().T, rng)
 
 
 class _StateVectorMachine(Machine):

@@ -12,6 +12,7 @@ import cirq
 import numpy as np
 
 from cirq_hamsim.compiler.emit import cirq_objects
+from cirq_hamsim.dynamics.states import as_columns
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.program import Outcome, Records
 from cirq_hamsim.simulation.instructions import (
@@ -104,7 +105,8 @@ class Engine(abc.ABC):
 
     def __init__(self, runnable: Runnable, noise: Noise | None) -> None:
         self.runnable, self.noise = runnable, noise
-        self.axes = {qubit: axis for axis, qubit in enumerate(runnable.qubits)}
+        self.qubits = runnable.qubits + runnable.partners
+        self.axes = {qubit: axis for axis, qubit in enumerate(self.qubits)}
         self.saw_chance, self.stopped = False, threading.Event()
         self._outputs = [self.axes[qubit] for qubit in runnable.outputs]
         self._cache: dict[object, _Prepared] = {}
@@ -122,7 +124,7 @@ class Engine(abc.ABC):
 
     @abc.abstractmethod
     def start(self, state: np.ndarray, rng: np.random.Generator) -> Machine:
-        """A machine in a state of all the runnable's qubits. It may overwrite `state`."""
+        """A machine in a state from `whole_state`, which it may overwrite."""
 
     def blocks(self, rng: np.random.Generator) -> Generator[Block, Records, Outcome]:
         """The runnable's shot."""
@@ -132,12 +134,17 @@ class Engine(abc.ABC):
         """Runs several shots from one state of the system."""
         return FinishedShots.of([self.run(state, rng) for _ in range(count)])
 
+    def whole_state(self, state: np.ndarray) -> np.ndarray:
+        """The columns of the system's state, with ancillas in |0>. Partners number the columns."""
+        columns, spare = as_columns(state), len(self.runnable.qubits) - len(self.runnable.system)
+        width = max(columns.shape[1], 1 << len(self.runnable.partners))
+        whole = np.zeros((len(state) << spare, width), dtype=complex)
+        whole[:: 1 << spare, : columns.shape[1]] = columns
+        return whole
+
     def run(self, state: np.ndarray, rng: np.random.Generator) -> FinishedShot:
         """Runs one shot from a state of the system."""
-        spare = len(self.runnable.qubits) - len(self.runnable.system)
-        whole = np.zeros(len(state) << spare, dtype=complex)
-        whole[:: 1 << spare] = state
-        machine = self.start(whole, rng)
+        machine = self.start(self.whole_state(state), rng)
         machine.stopped = self.stopped
         # A user's circuit may come in several blocks, whose conditions read each other's records.
         keeps_records = self.runnable.plan is None

@@ -50,14 +50,21 @@ def shot_bytes(qubits: int, engine: str) -> int:
     return 16 * _COPIES << (2 * qubits if engine == "density_matrix" else qubits)
 
 
+def simulated_qubits(runnable: Runnable, *, emulated: bool) -> int:
+    """The qubits of the state that a shot holds."""
+    return len(runnable.system if emulated else runnable.qubits) + len(runnable.partners)
+
+
 def check_memory(runnable: Runnable, engine: str, *, emulated: bool) -> None:
     """Refuses a state that would not fit."""
-    qubits = len(runnable.system if emulated else runnable.qubits)
+    qubits = simulated_qubits(runnable, emulated=emulated)
     needed = shot_bytes(qubits, engine)
     if needed <= memory():
         return
     if engine == "density_matrix":
         way_out = 'Use engine="fast", which holds a state vector only.'
+    elif runnable.partners:
+        way_out = f"A mixed initial state takes {len(runnable.partners)} of them. Give a pure one."
     elif qubits > len(runnable.system) and shot_bytes(len(runnable.system), "fast") <= memory():
         way_out = (
             f"The system itself has {len(runnable.system)}: simulate the plan, not compiled and "
@@ -78,7 +85,8 @@ def shot_seconds(runnable: Runnable, engine: str, *, noisy: bool, emulated: bool
     if emulated:
         attempts = plan.parameters.get("expected_attempts", 10) if isinstance(plan, Plan) else 10
         driven = isinstance(plan, Plan) and plan.hamiltonian.is_time_dependent
-        return attempts * (3e-4 + 1e-6 * 2 ** len(runnable.system)) * (20 if driven else 1)
+        each = (3e-4 + 1e-6 * 2 ** len(runnable.system)) * 2 ** len(runnable.partners)
+        return attempts * each * (20 if driven else 1)
     measurements = 0.0
     if isinstance(plan, Plan):
         cost = plan.cost()
@@ -88,7 +96,8 @@ def shot_seconds(runnable: Runnable, engine: str, *, noisy: bool, emulated: bool
         gates = _operations(runnable.origin)
     else:
         gates = getattr(runnable.origin, "two_qubit_gates", 1_000)
-    amplitudes = (4.0 if engine == "density_matrix" else 2.0) ** len(runnable.qubits)
+    qubits = simulated_qubits(runnable, emulated=False)
+    amplitudes = (4.0 if engine == "density_matrix" else 2.0) ** qubits
     if engine == "fast":
         return 5e-5 + gates * (5e-8 + 1e-9 * amplitudes)
     # In Cirq, a measurement with its reset takes as long as ten gates.

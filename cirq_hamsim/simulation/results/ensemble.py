@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from cirq_hamsim.dynamics.states import as_columns
+
 MAX_DENSE_QUBITS = 10
 # Above that size, states are kept only while they hold this many amplitudes in all.
 MAX_AMPLITUDES = 1 << 22
@@ -43,6 +45,11 @@ class Batch:
     def dense(self) -> np.ndarray:
         """The sum."""
         return self.data if self.is_dense else self.data @ self.data.conj().T
+
+    def between(self, columns: np.ndarray) -> np.ndarray:
+        """The sum, with `columns` on its right and their adjoint on its left."""
+        left = columns.conj().T @ self.data
+        return left @ (columns if self.is_dense else left.conj().T)
 
     def diagonal(self) -> np.ndarray:
         """The sum's diagonal."""
@@ -93,13 +100,32 @@ class Ensemble:
         return _combine([(1 / self.shots, batch) for batch in self.batches])
 
     def distance_from(self, state: np.ndarray) -> float:
-        """The trace distance from a pure state, with an aborted shot as far away as can be."""
+        """The trace distance from a state, with an aborted shot as far away as can be."""
         terms = [(1 / self.shots, batch) for batch in self.batches]
-        terms.append((-1.0, Batch.of(1, [state[:, np.newaxis]])))
+        terms.append((-1.0, Batch.of(1, [as_columns(state)])))
         if self.aborted is None:
             return _trace_norm(terms) / 2
         lost = self.aborted.shots / self.shots
         return (_trace_norm([*terms, (-1 / self.shots, self.aborted)]) + lost) / 2
+
+    def fidelity_with(self, state: np.ndarray) -> tuple[float, float]:
+        """Uhlmann's fidelity with a mixed state, and a jackknife's standard error of it.
+
+        An aborted shot counts as orthogonal to every state.
+        """
+        seen = [batch.between(state) for batch in self.batches]
+        lost = self.aborted.between(state) / self.shots if self.aborted else 0
+        total, count = np.sum(seen, axis=0), len(seen)
+
+        def fidelity(matrix: np.ndarray, shots: int) -> float:
+            weights = np.linalg.eigvalsh(matrix / shots - lost)
+            return min(1.0, float(np.sqrt(weights.clip(0)).sum()) ** 2)
+
+        if count == 1:
+            return fidelity(total, self.shots), float("nan")
+        pairs = zip(seen, self.batches, strict=True)
+        without = [fidelity(total - one, self.shots - batch.shots) for one, batch in pairs]
+        return fidelity(total, self.shots), float(np.std(without) * (count - 1) ** 0.5)
 
     def scatter(self) -> float:
         """An estimate of the trace distance between this average and that of endless shots."""

@@ -6,56 +6,33 @@ import collections
 import functools
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
-import attrs
-import cirq
 import numpy as np
 
 from cirq_hamsim._display import Tabular
 from cirq_hamsim.dynamics.observables import Observable, as_observable
 from cirq_hamsim.errors import HamsimError, TooLargeError
 from cirq_hamsim.program import Outcome
+from cirq_hamsim.simulation.noise.readout import Misread
 from cirq_hamsim.simulation.results.ensemble import Batch, Ensemble
-from cirq_hamsim.simulation.results.tally import Tally, pack, unpack
+from cirq_hamsim.simulation.results.ledgers import finished_jobs, is_checkpoint
+from cirq_hamsim.simulation.results.setup import Setup, check_format, finite, labelled
+from cirq_hamsim.simulation.results.tally import Tally
 
-FORMAT, VERSION = "cirq_hamsim.Result", 1
+FORMAT, VERSION = "cirq_hamsim.Result", 2
 _MAX_MATRIX_QUBITS = 13
 # A smaller scatter is rounding, and is not displayed.
 _ROUNDING = 1e-14
-
-
-@attrs.frozen(kw_only=True, eq=False)
-class Setup:
-    """What was simulated.
-
-    Attributes:
-        identity: Digests of the program, the initial state and the rest. Results add only if all
-            of these agree.
-        observables: The key of each observable that was given in advance, by name.
-        exact_values: Their values in the exact final state, if that is known.
-        exact_state: That state, unless it is unknown or too large to keep.
-    """
-
-    identity: Mapping[str, str]
-    qubits: tuple[cirq.Qid, ...]
-    engine: str
-    noise: str | None
-    method: str | None
-    device: str | None
-    time: float | None
-    error_bound: float | None
-    observables: Mapping[str, str]
-    exact_values: tuple[float, ...] | None
-    exact_state: np.ndarray | None
 
 
 class Result(Tabular):
     """The shots of one simulation. `simulate` makes one, and results of the same run add with `+`.
 
     Averages are over all shots. An aborted shot enters `density_matrix`, `expectation` and `counts`
-    in the state where it stopped, and counts as wholly wrong in `error` and `fidelity`.
+    in the state where it stopped, and counts as wholly wrong in `error` and `fidelity`. Readout
+    error is in `counts` and `records`, and in `expectation` only on request.
 
     Attributes:
         qubits: The system's qubits, most significant first.
@@ -134,6 +111,11 @@ class Result(Tabular):
         exact, ensemble = self._setup.exact_state, self._tally.ensemble
         return None if exact is None or ensemble is None else ensemble.distance_from(exact)
 
+    @property
+    def error_is_estimate(self) -> bool:
+        """Whether `error` and `fidelity` come from a model of the steps. `notes` says which."""
+        return self._setup.error_is_estimate
+
     @functools.cached_property
     def sampling_error(self) -> float | None:
         """An estimate of how much of `error` may come from the finite number of shots."""
@@ -143,26 +125,40 @@ class Result(Tabular):
 
     @property
     def fidelity(self) -> float | None:
-        """<exact|ρ|exact>, or None where the exact final state is unknown."""
-        return None if self._setup.exact_values is None else 1 - float(self._tally.means[0])
+        """<exact|ρ|exact>, or Uhlmann's for a mixed exact state. None where that is unknown."""
+        return self._fidelity[0]
 
     @property
     def fidelity_standard_error(self) -> float | None:
         """The standard error of `fidelity`."""
-        return None if self._setup.exact_values is None else self._spread(0)
+        return self._fidelity[1]
+
+    @functools.cached_property
+    def _fidelity(self) -> tuple[float, float] | tuple[None, None]:
+        setup, tally = self._setup, self._tally
+        if setup.exact_values is not None and not setup.mixed_reference:
+            return 1 - float(tally.means[0]), self._spread(0)
+        if setup.exact_state is None or tally.ensemble is None:
+            return None, None
+        value, error = tally.ensemble.fidelity_with(setup.exact_state)
+        return value, 0.0 if tally.repeats else error
 
     @property
     def observables(self) -> tuple[str, ...]:
         """The names of the observables that were given to `simulate`."""
         return tuple(self._setup.observables)
 
-    def expectation(self, observable: Any) -> float:
-        """The average of an observable: a name in `observables`, or any form of Hamiltonian."""
-        return self._estimate(observable)[0]
+    def expectation(self, observable: Any, *, readout_error: bool = False) -> float:
+        """The average of an observable: a name in `observables`, or any form of Hamiltonian.
 
-    def standard_error(self, observable: Any) -> float:
+        It is that of the final state. With `readout_error`, it is what a device would report from
+        measuring each Pauli string, as `counts` does for those of Z.
+        """
+        return self._estimate(observable, readout_error)[0]
+
+    def standard_error(self, observable: Any, *, readout_error: bool = False) -> float:
         """The standard error of `expectation`. It is NaN after a single random shot."""
-        return self._estimate(observable)[1]
+        return self._estimate(observable, readout_error)[1]
 
     def exact_expectation(self, observable: Any) -> float | None:
         """The observable's value in the exact final state, or None where that is unknown."""
@@ -170,19 +166,37 @@ class Result(Tabular):
         if isinstance(found, int):
             return None if setup.exact_values is None else setup.exact_values[found]
         state = setup.exact_state
-        return None if state is None else float(found.in_columns(state[:, np.newaxis])[0])
+        return None if state is None else found.in_state(state)
 
-    def _find(self, source: Any) -> int | Observable:
+    def _find(self, source: Any, *, misread: bool = False) -> int | Observable:
+        """The place of an observable among those given in advance, or else the observable."""
         given = self._setup.observables
         if isinstance(source, str) and source in given:
             return list(given).index(source)
         observable, keys = as_observable(source, self.qubits), list(given.values())
-        return keys.index(observable.key) if keys and observable.key in keys else observable
+        tallied = keys and observable.key in keys and (self._tallied_misread or not misread)
+        return keys.index(observable.key) if tallied else observable
 
-    def _estimate(self, source: Any) -> tuple[float, float]:
-        found = self._find(source)
+    @property
+    def _tallied_misread(self) -> bool:
+        return len(self._tally.means) > 1 + len(self.observables)
+
+    def _estimate(self, source: Any, readout_error: bool = False) -> tuple[float, float]:
+        errors = self._setup.readout_errors if readout_error else ()
+        if errors is None:
+            raise HamsimError(
+                "This result was stored without its readout errors. Its counts include them."
+            )
+        found = self._find(source, misread=bool(errors))
         if isinstance(found, int):
-            return float(self._tally.means[found + 1]), self._spread(found + 1)
+            if errors and not self._tallied_misread:
+                raise HamsimError(
+                    f"{source!r} was not averaged with readout error. Ask for the operator itself, "
+                    "as Pauli terms, and not for its name."
+                )
+            column = 1 + found + (len(self.observables) if errors else 0)
+            return float(self._tally.means[column]), self._spread(column)
+        found = Misread(found.operator, errors) if errors else found
         batches = self._ensemble().batches
         sums = np.array([_total(found, batch) for batch in batches])
         sizes = np.array([batch.shots for batch in batches])
@@ -235,43 +249,51 @@ class Result(Tabular):
             "mean_faults": float(self.faults.mean()),
             "mean_queries": float(self.queries.mean()),
             "error": self.error,
-            "sampling_error": _finite(self.sampling_error),
-            "error_bound": _finite(self.error_bound),
+            "error_is_estimate": self.error_is_estimate,
+            "sampling_error": finite(self.sampling_error),
+            "error_bound": finite(self.error_bound),
             "fidelity": self.fidelity,
-            "fidelity_standard_error": _finite(self.fidelity_standard_error),
+            "fidelity_standard_error": finite(self.fidelity_standard_error),
             "observables": {
                 name: {
                     "value": self.expectation(name),
-                    "standard_error": _finite(self.standard_error(name)),
+                    "standard_error": finite(self.standard_error(name)),
                     "exact": self.exact_expectation(name),
+                    "with_readout_error": self._misread_figures(name),
                 }
                 for name in self.observables
             },
             "notes": list(self.notes),
         }
 
+    def _misread_figures(self, name: str) -> dict[str, float | None] | None:
+        if self._setup.readout_errors is None or (
+            self._setup.readout_errors and not self._tallied_misread
+        ):
+            return None
+        value, error = self._estimate(name, readout_error=True)
+        return {"value": value, "standard_error": finite(error)}
+
     def to_json(self) -> str:
         """The whole result as text, from which `from_json` restores every bit."""
-        setup = attrs.asdict(self._setup, recurse=False)
-        setup["qubits"] = [_store_qubit(qubit) for qubit in self.qubits]
-        setup["exact_state"] = None if setup["exact_state"] is None else pack(setup["exact_state"])
-        setup["error_bound"] = _finite(self.error_bound)
+        setup = self._setup.to_dict()
         stored = {"format": FORMAT, "version": VERSION, "summary": self.summary(), "setup": setup}
         return json.dumps({**stored, "tally": self._tally.to_dict()}, allow_nan=False)
 
     @classmethod
     def from_json(cls, text: str) -> Result:
-        """Reads what `to_json` wrote."""
+        """Reads what `to_json` wrote, or the finished shots in a checkpoint of `simulate`."""
         try:
             stored = json.loads(text)
+            if is_checkpoint(stored):
+                if len(stored["jobs"]) > 1:
+                    raise HamsimError("it is the checkpoint of a sweep. Use Sweep.from_json.")
+                ((_, setup, tally, seed),) = finished_jobs(stored)
+                return cls(setup, tally, (seed,))
             check_format(stored, FORMAT, VERSION)
-            setup = stored["setup"]
-            state, values = setup["exact_state"], setup["exact_values"]
-            setup["qubits"] = tuple(map(_load_qubit, setup["qubits"]))
-            setup["exact_state"] = None if state is None else unpack(state, "<c16")
-            setup["exact_values"] = None if values is None else tuple(values)
-            seeds = tuple(stored["summary"]["seeds"])
-            return cls(Setup(**setup), Tally.from_dict(stored["tally"]), seeds)
+            setup, tally = Setup.from_dict(stored["setup"]), Tally.from_dict(stored["tally"])
+            setup = labelled(setup, tally) if stored["version"] == 1 else setup
+            return cls(setup, tally, tuple(stored["summary"]["seeds"]))
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as cause:
             raise HamsimError(f"Cannot read this as a stored result: {cause}") from cause
 
@@ -290,27 +312,34 @@ class Result(Tabular):
         if self.error is not None:
             spread = figures["sampling_error"] or 0.0
             sampling = f" (sampling alone: about {spread:.1g})" if spread > _ROUNDING else ""
-            rows.append(("measured error", f"{self.error:.3g}{sampling}"))
+            rows.append(
+                (
+                    f"{'estimated' if self.error_is_estimate else 'measured'} error",
+                    f"{self.error:.3g}{sampling}",
+                )
+            )
         if self.error_bound is not None:
             scope = " (without noise)" if figures["noise"] else ""
             rows.append(("error bound", f"{self.error_bound:.3g}{scope}"))
         if self.fidelity is not None:
-            rows.append(("fidelity", with_error(self.fidelity, figures["fidelity_standard_error"])))
+            label = "estimated fidelity" if self.error_is_estimate else "fidelity"
+            rows.append((label, with_error(self.fidelity, figures["fidelity_standard_error"])))
+        misread = misread_texts(self)
         for name, entry in figures["observables"].items():
             exact = "" if entry["exact"] is None else f" (exact: {entry['exact']:.6g})"
             rows.append((f"<{name}>", with_error(entry["value"], entry["standard_error"]) + exact))
+            if name in misread:
+                rows.append(("  with readout error", misread[name]))
         return rows + [("note", note) for note in self.notes]
 
     def __repr__(self) -> str:
         return f"<Result of {self.shots:,} shots on {len(self.qubits)} qubits>"
 
 
-def check_format(stored: Any, name: str, version: int) -> None:
-    """Refuses stored data of another kind, or from a later release."""
-    if not isinstance(stored, dict) or stored.get("format") != name:
-        raise HamsimError(f'its "format" is not "{name}".')
-    if stored["version"] > version:
-        raise HamsimError(f"it has version {stored['version']}. Upgrade cirq_hamsim to read it.")
+def misread_texts(result: Result) -> dict[str, str]:
+    """Each named observable with readout error, for display. Empty if there is none."""
+    names = result.observables if result._setup.readout_errors and result._tallied_misread else ()
+    return {name: with_error(*result._estimate(name, readout_error=True)) for name in names}
 
 
 def with_error(value: float, error: float | None) -> str:
@@ -322,21 +351,7 @@ def _counts(values: Iterable[int]) -> np.ndarray:
     return np.array(list(values))
 
 
-def _finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None
-
-
 def _total(observable: Observable, batch: Batch) -> float:
     if batch.is_dense:
         return float(np.trace(observable.times(batch.data)).real)
     return float(observable.in_columns(batch.data).sum())
-
-
-def _store_qubit(qubit: cirq.Qid) -> int | list[int] | str:
-    if isinstance(qubit, cirq.LineQubit):
-        return int(qubit.x)
-    return [int(qubit.row), int(qubit.col)] if isinstance(qubit, cirq.GridQubit) else str(qubit)
-
-
-def _load_qubit(stored: int | list[int] | str) -> cirq.Qid:
-    return cirq.q(*stored) if isinstance(stored, list) else cirq.q(stored)

@@ -26,7 +26,8 @@ class Tally:
         outcomes: What happened in each shot.
         bitstrings: The final reading of the system in each shot, as an index.
         records: A circuit's own measurements: key -> (shots, times measured, qubits).
-        means: Averages of the infidelity, and then of each observable.
+        means: Averages of the infidelity, of each observable, and then of each observable with
+            readout error, if there is any.
         squares: Their sums of squared deviations.
         ensemble: The final states, unless they are too large to keep.
         notes: Sentences on what was modelled or assumed.
@@ -48,14 +49,17 @@ class Tally:
         return sum(map(len, self.outcomes))
 
     def __add__(self, other: Tally) -> Tally:
-        first, second, gap = self.shots, other.shots, other.means - self.means
+        # Shots stored in version 1 have no averages with readout error, which come last.
+        both = slice(min(len(self.means), len(other.means)))
+        first, second, gap = self.shots, other.shots, other.means[both] - self.means[both]
+        squares = self.squares[both] + other.squares[both]
         ensemble = self.ensemble + other.ensemble if self.ensemble and other.ensemble else None
         return Tally(
             outcomes=self.outcomes + other.outcomes,
             bitstrings=self.bitstrings + other.bitstrings,
             records=self.records + other.records,
-            means=self.means + gap * (second / (first + second)),
-            squares=self.squares + other.squares + gap**2 * (first * second / (first + second)),
+            means=self.means[both] + gap * (second / (first + second)),
+            squares=squares + gap**2 * (first * second / (first + second)),
             ensemble=ensemble if ensemble and ensemble.fits else None,
             notes=tuple(dict.fromkeys(self.notes + other.notes)),
             repeats=self.repeats and other.repeats,

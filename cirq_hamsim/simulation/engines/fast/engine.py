@@ -74,8 +74,7 @@ class FastEngine(Engine):
             return super().run_many(state, rng, count)
         (stretches, outcome), qubits = fixed, len(self._places)
         states = _aligned_zeros(count << qubits).reshape(count, -1)
-        system = state.reshape((2,) * len(self.runnable.system))
-        states[:, : len(state)] = system.T.ravel()
+        states[:] = self.whole_state(state).reshape((2,) * qubits).T.ravel()
         scratch, records = _scratch(rng), collections.defaultdict(list)
         for stretch, repetitions in stretches:
             bits = np.empty((count, stretch.slots), dtype=np.int8)
@@ -126,7 +125,7 @@ class FastEngine(Engine):
         return pieces
 
     def start(self, state: np.ndarray, rng: np.random.Generator) -> Machine:
-        return _FastMachine(self.runnable.qubits, state, rng)
+        return _FastMachine(self.qubits, state.ravel(), rng)
 
     def _stretches(self, instructions: list[Instruction]) -> list[Stretch]:
         size = max(4, 1 << len(self._places))
