@@ -46,3 +46,13 @@ class Tabular(abc.ABC):
 
     def _repr_html_(self) -> str:
         return html_table(self.rows())
+
+
+def chance(probability: float) -> str:
+    """A probability, with the odds where they are long."""
+    if probability < 1e-300:
+        return "below 1e-300"
+    odds = (
+        f", or one shot in {figure(float(f'{1 / probability:.2g}'))}" if probability < 0.01 else ""
+    )
+    return f"{probability:.3g}{odds}"

@@ -10,6 +10,8 @@ import attrs
 import cirq
 import numpy as np
 
+from cirq_hamsim._display import chance
+from cirq_hamsim.errors import check_count
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 
 # Measurement key -> bits, of shape (times measured, qubits), from one block of one shot.
@@ -135,6 +137,14 @@ class Program(abc.ABC):
         arrays = records.records if isinstance(records, cirq.Result) else records
         return np.ones(max((len(bits) for bits in arrays.values()), default=0), dtype=bool)
 
+    def success_probability(self, attempts: int = 1) -> float:
+        """The chance that a shot of the fixed circuit finishes, without noise.
+
+        It is 1 unless that circuit is post-selected. `attempts` is as for `circuit`.
+        """
+        check_count("attempts", attempts)
+        return 1.0
+
     def free_order(self) -> FreeOrder | None:
         """The strings whose order the compiler may choose and pass to `in_order`, if any."""
         return None
@@ -150,3 +160,11 @@ class Program(abc.ABC):
     def emulator(self) -> Emulator | None:
         """A way to run noiseless shots without circuits, if the program has one."""
         return None
+
+
+def success_remarks(program: Program | None, attempts: int) -> list[str]:
+    """What to save with a program's fixed circuit: a sentence if it is post-selected."""
+    probability = 1.0 if program is None else program.success_probability(attempts)
+    if probability == 1:
+        return []
+    return [f"This circuit is post-selected, and its success probability is {chance(probability)}."]

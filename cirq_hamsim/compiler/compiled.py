@@ -10,21 +10,22 @@ import attrs
 import cirq
 import numpy as np
 
-from cirq_hamsim._display import html_table, printable, text_table
+from cirq_hamsim._display import chance, html_table, printable, text_table
 from cirq_hamsim.compiler import timing
 from cirq_hamsim.compiler.emit.cirq_objects import Loop, count_rows, runs
+from cirq_hamsim.compiler.emit.durations_tag import with_durations
 from cirq_hamsim.compiler.emit.layout_tag import layout_tag, read_layouts
 from cirq_hamsim.compiler.native_program import AdaptiveCode, FixedCode, NativeShot
 from cirq_hamsim.compiler.tape import NATIVE, Piece
 from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.hardware.device import Device
-from cirq_hamsim.program import Program, Shot
+from cirq_hamsim.program import Program, Shot, success_remarks
 
 MAX_UNROLLED = 10_000_000
 
 
 class DeviceWarning(UserWarning):
-    """What was compiled needs something that the real device lacks."""
+    """What was compiled may not serve on the real device. The message says why."""
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -74,7 +75,8 @@ class Compiled:
                 f"{MAX_UNROLLED:.0e}. Its two_qubit_gates and depth, and simulate(), work without "
                 "unrolling. For a smaller circuit, ask for a larger error or a shorter time."
             )
-        return cirq.Circuit.from_moments(*self._code.emitter.moments(self._code.parts))
+        moments = list(self._code.emitter.moments(self._code.parts))
+        return with_durations(moments, self.device.durations_ns)
 
     @functools.cached_property
     def two_qubit_gates(self) -> int:
@@ -94,7 +96,7 @@ class Compiled:
     def tagged_circuit(self) -> cirq.Circuit:
         """`circuit`, with a tag that holds its layouts and survives `cirq.to_json`."""
         tag = layout_tag(self.device.name, self.gate, self.initial_layout, self.final_layout)
-        return self.circuit.with_tags(tag)
+        return self.circuit.with_tags(tag, *success_remarks(self.plan, self.attempts))
 
     @staticmethod
     def read_layouts(
@@ -117,6 +119,16 @@ class Compiled:
         """As `shot`, but yields the compiler's own blocks. It is for this package's engines."""
         return self._code.shot(rng)
 
+    def _in_moments(self) -> Compiled | None:
+        """The same, with shots that play the very moments of `circuit`. None if that is too large.
+
+        An adaptive program's blocks each wait for the records before them, so they stay apart.
+        """
+        if isinstance(self._code, AdaptiveCode):
+            return self
+        code = self._code.in_moments()
+        return None if code is None else attrs.evolve(self, code=code)
+
     def __repr__(self) -> str:
         return f"<Compiled for {self.device.name} in {self.gate}, on {len(self.qubits)} qubits>"
 
@@ -138,6 +150,9 @@ class Compiled:
             "gate": self.gate,
             "qubits": len(self.qubits),
             "attempts": self.attempts,
+            "success_probability": self.plan.success_probability(self.attempts)
+            if self.plan
+            else 1.0,
             **counts,
             "initial_layout": {str(q): str(place) for q, place in self.initial_layout.items()},
             "final_layout": {str(q): str(place) for q, place in self.final_layout.items()},
@@ -157,6 +172,8 @@ class Compiled:
             scope = f" with attempts={self.attempts}" if has_attempts else ""
             rows.append(("two-qubit gates", f"{self.two_qubit_gates:,}{scope}"))
             rows.append(("depth", f"{self.depth:,} moments, {self.two_qubit_depth:,} two-qubit"))
+        if facts["success_probability"] < 1:
+            rows.append(("post-selected success", chance(facts["success_probability"])))
         rows.append(("initial layout", _describe(self.initial_layout)))
         unmoved = self.final_layout == self.initial_layout
         return [*rows, ("final layout", "the same" if unmoved else _describe(self.final_layout))]

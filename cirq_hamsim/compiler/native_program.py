@@ -11,17 +11,27 @@ import attrs
 import cirq
 import numpy as np
 
-from cirq_hamsim.compiler.emit.cirq_objects import Block, Emitter, Loop
+from cirq_hamsim.compiler.emit.cirq_objects import (
+    Block,
+    Emitter,
+    Loop,
+    Whole,
+    all_pieces,
+    count_rows,
+    has_feed_forward,
+)
+from cirq_hamsim.compiler.emit.moment_blocks import moment_blocks
 from cirq_hamsim.compiler.settings import Progress
 from cirq_hamsim.compiler.sized_cache import SizedCache
 from cirq_hamsim.compiler.tape import Piece, check_rows
 from cirq_hamsim.compiler.translator import Parts, Translator, repeat
 from cirq_hamsim.program import Outcome, Program, Records
 
-NativeShot = Generator[Block | Loop, Records, Outcome]
-_Playlist = list[tuple[Block | Loop, int]]
+NativeShot = Generator[Block | Loop | Whole, Records, Outcome]
+_Playlist = list[tuple[Block | Loop | Whole, int]]
 
 _CACHED_ROWS = 500_000
+_MAX_WHOLE_ROWS = 1_000_000
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -31,13 +41,25 @@ class FixedCode:
     program: Program | None
     parts: Parts
     emitter: Emitter
+    keeps_moments: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         return attrs.asdict(self, recurse=False)
 
     @functools.cached_property
     def _playlist(self) -> _Playlist:
-        return _playlist(self.parts, self.emitter)
+        if not self.keeps_moments:
+            return _playlist(self.parts, self.emitter)
+        if has_feed_forward(self.parts):
+            # A condition waits for its measurement, so the two must be in one block.
+            return [(Whole(cirq.FrozenCircuit.from_moments(*self.emitter.moments(self.parts))), 1)]
+        return [*moment_blocks(list(all_pieces(self.parts)), self.emitter)]
+
+    def in_moments(self) -> FixedCode | None:
+        """The same code, played in the moments of its circuit. None if that would not fit."""
+        if has_feed_forward(self.parts) and count_rows(self.parts) > _MAX_WHOLE_ROWS:
+            return None
+        return attrs.evolve(self, keeps_moments=bool(count_rows(self.parts)))
 
     def shot(self, rng: np.random.Generator) -> NativeShot:
         """Runs the code, in which blocks have merged, and then tells the program its records."""
@@ -125,7 +147,7 @@ def _size(playlist: _Playlist) -> int:
     return 50 + sum(len(block.tape) for block, _ in playlist if isinstance(block, Block))
 
 
-def _play(playlist: _Playlist) -> Generator[Block | Loop, Records, Records]:
+def _play(playlist: _Playlist) -> Generator[Block | Loop | Whole, Records, Records]:
     """Yields the blocks, and returns their records joined."""
     if len(playlist) == 1 and playlist[0][1] == 1:
         return (yield playlist[0][0])

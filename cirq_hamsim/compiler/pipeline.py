@@ -34,9 +34,11 @@ from cirq_hamsim.compiler.tape import RESET, check_rows
 from cirq_hamsim.compiler.workspace import Workspace, touched
 from cirq_hamsim.errors import HamsimError, TooLargeError, check_count
 from cirq_hamsim.hardware.loading import DeviceLike, as_device
-from cirq_hamsim.program import FreeOrder, Program
+from cirq_hamsim.program import FreeOrder, Program, success_remarks
 
 _STAGES = 4
+# A post-selected circuit that finishes less often than this gets a warning.
+_HOPELESS = 1e-4
 _OPENING_BLOCKS = 3
 _MOST_PLAIN_ROTATIONS = 20_000
 _ABILITIES = {"reset": "reset", "feed_forward": "feed-forward"}
@@ -70,7 +72,8 @@ def compile(
         HamsimError: If a gate cannot be decomposed, or the device cannot hold the circuit.
 
     Warns:
-        DeviceWarning: If the result needs reset or feed-forward, and the device lacks it.
+        DeviceWarning: If the result needs reset or feed-forward, and the device lacks it, or if
+            it is post-selected and will practically never finish.
     """
     source, device = plan_or_circuit, as_device(device)
     if not isinstance(source, Program | cirq.AbstractCircuit):
@@ -248,6 +251,12 @@ class _Compilation:
             notes.append(
                 f"{name} lacks {_listed(in_protocol)}, which the full adaptive protocol needs: "
                 "it can be simulated, and the real device can run only the post-selected circuit."
+            )
+        if code.program and code.program.success_probability(self.attempts) < _HOPELESS:
+            notes.append(
+                f"{success_remarks(code.program, self.attempts)[0]} Practically no shot of it will "
+                'finish, though simulate() runs the full protocol. Use method="trotter" or a '
+                "shorter time, or more attempts where the device has feed-forward."
             )
         return Compiled(
             device=device,

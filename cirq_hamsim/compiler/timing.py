@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import cirq
 import numpy as np
+import scipy.sparse.csgraph
 
 from cirq_hamsim._jit import bare_kernel
 from cirq_hamsim.compiler.tape import (
@@ -63,6 +64,40 @@ def depth(pieces: Sequence[Piece], durations: np.ndarray) -> int:
     return clock.end() + skipped
 
 
+def progressions(pieces: Sequence[Piece]) -> Iterator[tuple[Tape, np.ndarray, np.ndarray, int]]:
+    """`moments` without unrolling, for pieces that have no conditions.
+
+    Yields a tape, a moment and a stride for each of its rows, and how often the rows recur.
+    """
+    clock = _Clock([piece.tape for piece in pieces], EVERY_ROW)
+    for index, (tape, repetitions) in enumerate(pieces):
+        is_last, once = index == len(pieces) - 1, np.ones(len(tape), dtype=np.int64)
+        left = repetitions - is_last
+        rounds: list[np.ndarray] = []
+        groups = clock.groups(tape) if left > 2 else None
+        seen: dict[bytes, tuple[int, np.ndarray]] = {}
+        while left:
+            if groups is not None:
+                # What only differs by a shift of each connected group goes on in the same way.
+                state = clock.state()
+                earliest = np.full(len(state), state.max())
+                np.minimum.at(earliest, groups, state)
+                start, before = seen.setdefault(
+                    (state - earliest[groups]).tobytes(), (len(rounds), state)
+                )
+                if start < len(rounds):
+                    cycles, left = divmod(left, len(rounds) - start)
+                    strides = (state - before)[tape.rows[:, FIRST]]
+                    yield from ((tape, times, strides, cycles + 1) for times in rounds[start:])
+                    clock.advance((state - before) * cycles)
+                    rounds, groups = rounds[:start], None
+                    continue
+            rounds.append(clock.run(tape, 1))
+            left -= 1
+        rounds += [clock.finish(tape)] if is_last else []
+        yield from ((tape, times, once, 1) for times in rounds)
+
+
 def final_measurements(tape: Tape) -> np.ndarray:
     """Tells which rows belong to measurements on which nothing else in the tape waits."""
     rows = tape.rows
@@ -113,6 +148,29 @@ class _Clock:
 
     def end(self) -> int:
         return int(self._free.max())
+
+    def state(self) -> np.ndarray:
+        """When each qubit is free, and then when each key was last used."""
+        return np.concatenate([self._free, self._keys[:, 1]])
+
+    def advance(self, gain: np.ndarray) -> None:
+        """Adds to `state`."""
+        self._free += gain[: len(self._free)]
+        self._keys += gain[len(self._free) :, np.newaxis]
+
+    def groups(self, tape: Tape) -> np.ndarray:
+        """A label for each entry of `state`, the same for those that the tape ties together."""
+        rows, (keys, starts) = tape.rows, self._tables[tape]
+        also = np.flatnonzero(rows[:, KIND] == ALSO)
+        ties = rows[rows[:, SECOND] >= 0, FIRST : SECOND + 1].tolist()
+        ties += zip(rows[also, FIRST], rows[also - 1, FIRST], strict=True)
+        for first, item in rows[np.isin(rows[:, KIND], (MEASURE, CHANNEL))][:, [FIRST, ITEM]]:
+            ties += [
+                (first, len(self._free) + key) for key in keys[starts[item] : starts[item + 1]]
+            ]
+        size, ends = len(self.state()), np.array(ties, dtype=np.int64).reshape(-1, 2).T
+        graph = scipy.sparse.coo_matrix((np.ones(len(ties)), tuple(ends)), shape=(size, size))
+        return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
 
     def run(
         self, tape: Tape, repetitions: int, *, keep: bool = False, rows: np.ndarray | None = None

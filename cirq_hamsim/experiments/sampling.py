@@ -5,14 +5,15 @@ from __future__ import annotations
 import collections
 import json
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import cirq
 import numpy as np
 
-from cirq_hamsim._display import Tabular
-from cirq_hamsim.compiler.compiled import Compiled
+from cirq_hamsim._display import Tabular, chance
+from cirq_hamsim.compiler.compiled import Compiled, DeviceWarning
 from cirq_hamsim.dynamics.observables import as_observable, as_observables
 from cirq_hamsim.errors import HamsimError, check_count
 from cirq_hamsim.experiments.state_preparation import native_turn, prepare_state
@@ -49,7 +50,10 @@ class Samples(Tabular):
         circuits: Sequence[cirq.Circuit],
         results: Sequence[cirq.Result],
         readings: Sequence[np.ndarray],
+        *,
+        success_probability: float = 1.0,
     ) -> None:
+        self._success_probability = success_probability
         self.qubits, self.observables = qubits, tuple(named)
         self.circuits, self.results = tuple(circuits), tuple(results)
         self.shots = sum(result.repetitions for result in results)
@@ -68,7 +72,7 @@ class Samples(Tabular):
         return dict(sorted(collections.Counter(rows).items()))
 
     def expectation(self, observable: Any) -> float:
-        """The average of an observable: a name in `observables`, or one that the bases cover."""
+        """The average, readout error included, of a named observable or any the bases cover."""
         mean = self._estimate(observable)[0]
         if math.isnan(mean):
             raise HamsimError(
@@ -116,6 +120,7 @@ class Samples(Tabular):
                 "qubits": list(map(str, self.qubits)),
                 "shots": self.shots,
                 "finished": self.finished,
+                "success_probability": self._success_probability,
                 "observables": {
                     name: {
                         "value": None if math.isnan(value) else value,
@@ -129,11 +134,12 @@ class Samples(Tabular):
 
     def rows(self) -> list[tuple[str, str]]:
         """The main figures as labels and text, for display."""
-        rate = self.success_rate
+        rate, expected = self.success_rate, self._success_probability
         return [
             ("circuits", str(len(self.circuits))),
             ("shots", f"{self.shots:,}, of which {self.finished:,} finished"),
             ("success rate", with_error(rate, math.sqrt(rate * (1 - rate) / self.shots))),
+            *([("  expected without noise", chance(expected))] if expected < 1 else []),
             *((f"<{name}>", with_error(*self._estimate(name))) for name in self.observables),
         ]
 
@@ -154,9 +160,12 @@ def sample(
     Args:
         program: The result of `compile`. For a simulator, a plan or a circuit will do too.
         sampler: Any `cirq.Sampler`.
-        initial_state: An index, a string of bits, a vector, or a circuit on the system's qubits.
+        initial_state: A pure state in any form that `simulate` takes, such as bits or a circuit.
         shots: The repetitions of each circuit. There is one for each basis that is measured.
         observables: What to measure besides bit strings, as a list or by name.
+
+    Warns:
+        DeviceWarning: Before it runs, if probably no shot will pass post-selection.
     """
     runnable, shots = as_runnable(program), check_count("shots", shots)
     if not isinstance(sampler, cirq.Sampler):
@@ -164,6 +173,16 @@ def sample(
     given = as_observables(observables, runnable.system)
     named = {name: _as_paulis(observable.operator) for name, observable in given.items()}
     bases = _choose_bases(list(named.values()), len(runnable.system))
+    attempts = getattr(program, "attempts", 1)
+    success = runnable.plan.success_probability(attempts) if runnable.plan else 1.0
+    if (1 - success) ** shots > 0.5:
+        warnings.warn(
+            f"Probably none of {shots:,} shots will finish: the circuit is post-selected, and its "
+            f"success probability is {chance(success)}. Take more shots, a shorter time or another "
+            "method.",
+            DeviceWarning,
+            stacklevel=2,
+        )
     preparation = prepare_state(initial_state, runnable)
     body, renamed = _with_unique_keys(_fixed_circuit(runnable))
     key = _unused("result", cirq.measurement_key_names(body))
@@ -181,9 +200,11 @@ def sample(
             records[name] = np.concatenate([records.pop(part) for part in parts], axis=1)
         bits = records[key][:, 0].astype(np.int8)
         if runnable.plan is not None:
-            bits = bits[runnable.plan.finished(records, attempts=getattr(program, "attempts", 1))]
+            bits = bits[runnable.plan.finished(records, attempts=attempts)]
         readings.append(bits)
-    return Samples(runnable.system, named, bases, circuits, results, readings)
+    return Samples(
+        runnable.system, named, bases, circuits, results, readings, success_probability=success
+    )
 
 
 def _fixed_circuit(runnable: Runnable) -> cirq.AbstractCircuit:

@@ -11,7 +11,7 @@ import attrs
 import cirq
 import numpy as np
 
-from cirq_hamsim._display import Tabular, figure
+from cirq_hamsim._display import Tabular, chance, figure
 from cirq_hamsim.errors import TooLargeError, check_count
 from cirq_hamsim.gates.cost import Cost
 from cirq_hamsim.hamiltonians.base import Hamiltonian
@@ -198,6 +198,7 @@ class Plan(Program, Tabular):
             "guarantee": self.guarantee,
             "budget": dict(self.budget),
             "parameters": dict(self.parameters),
+            "success_probability": self.success_probability(),
             "resources": attrs.asdict(self.resources()),
         }
 
@@ -212,6 +213,8 @@ class Plan(Program, Tabular):
         rows += [(name.replace("_", " "), figure(value)) for name, value in self.parameters.items()]
         rows.append(("error bound", self.error_text()))
         rows += [(f"  {name}", f"{part:.3g}") for name, part in self.budget.items()]
+        if (success := self.success_probability()) < 1:
+            rows.append(("post-selected success", chance(success)))
         return rows + self.resources().rows()
 
     def __repr__(self) -> str:

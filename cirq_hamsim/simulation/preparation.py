@@ -58,6 +58,8 @@ def prepare(
     if not isinstance(engine, str) or engine not in ENGINES:
         raise HamsimError(f"Unknown engine {engine!r}. Choose from {', '.join(ENGINES)}.")
     noise, scale = _check_noise(noise, noise_scale, runnable)
+    timed = runnable if noise is None else runnable.timed()
+    runnable = timed or runnable
     bound_noise = bind_noise(noise, runnable, scale)
     plan = runnable.plan
     # Making an emulator may already need room for the system.
@@ -116,6 +118,11 @@ def prepare(
         readout_errors=readout,
         error_is_estimate=emulator is not None and emulator.estimates_error,
     )
+    if timed is None:
+        notes += (
+            "This dynamic circuit is too long to hold whole, so its repeated parts ran one after "
+            "another. In its `circuit` they overlap, and idle qubits would get less noise.",
+        )
     if readout:
         notes += (
             "Readout error is in the counts, but not in the state, its error and its fidelity. "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from typing import Any
 
 import attrs
@@ -10,6 +10,7 @@ import cirq
 import numpy as np
 
 from cirq_hamsim.compiler.compiled import Compiled
+from cirq_hamsim.compiler.emit.durations_tag import read_durations
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hardware.device import Device
 from cirq_hamsim.methods.plan import fresh_ancillas
@@ -43,6 +44,20 @@ class Runnable:
         """The same, with enough partners for an initial state of this rank."""
         count = (rank - 1).bit_length()
         return attrs.evolve(self, partners=fresh_ancillas(self.qubits, count, prefix="partner"))
+
+    def timed(self) -> Runnable | None:
+        """The same, in the moments of its circuit, as noise needs. None if that would not fit."""
+        if not isinstance(self.origin, Compiled):
+            return self
+        origin = self.origin._in_moments()
+        return None if origin is None else attrs.evolve(self, origin=origin)
+
+    @property
+    def durations_ns(self) -> Mapping[str, float] | None:
+        """Those of the device that it was compiled for, if that is known."""
+        if isinstance(self.origin, cirq.FrozenCircuit):
+            return read_durations(self.origin)
+        return self.device.durations_ns if self.device else None
 
     @property
     def is_logical(self) -> bool:

@@ -151,6 +151,13 @@ class Loop:
         return cirq.FrozenCircuit(self.source.replace(circuit=body, qubit_map={}))
 
 
+@attrs.frozen(eq=False)
+class Whole:
+    """Native code that is played as one circuit."""
+
+    circuit: cirq.FrozenCircuit
+
+
 def runs(parts: Sequence[Piece | Loop]) -> Iterator[list[Piece] | Loop]:
     """The loops, and the lists of pieces between them."""
     pieces: list[Piece] = []

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 import functools
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import cirq
@@ -72,6 +72,11 @@ class Encoding(abc.ABC):
     @abc.abstractmethod
     def post_selected(self, segment: Segment) -> list[Section]:
         """One forward attempt without resets. It has succeeded if every record is 0."""
+
+    @property
+    @abc.abstractmethod
+    def hazards(self) -> Sequence[tuple[float, float]]:
+        """Minus the logarithm of an attempt's chance of success, and how many segments have it."""
 
     @abc.abstractmethod
     def expected_attempts(self) -> float: ...

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ import attrs
 import cirq
 import numpy as np
 
-from cirq_hamsim.errors import HamsimError
+from cirq_hamsim.errors import HamsimError, check_count
 from cirq_hamsim.gates.cost import Cost
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.methods.bcs import unrolled
@@ -19,6 +20,7 @@ from cirq_hamsim.methods.bcs.caps import Caps, choose_caps
 from cirq_hamsim.methods.bcs.emulator import emulator_for
 from cirq_hamsim.methods.bcs.encoding import FAULT_KEY, Encoding
 from cirq_hamsim.methods.bcs.recycled import Recycled
+from cirq_hamsim.methods.bcs.segments import log_finishing
 from cirq_hamsim.methods.bcs.undo import Walk
 from cirq_hamsim.methods.plan import Plan, Task, check_size
 from cirq_hamsim.methods.tasks import permutation, phase_operations
@@ -143,6 +145,11 @@ class BCSPlan(Plan):
         for bits in faults.values():
             done &= ~np.any(bits, axis=(1, 2))
         return done
+
+    def success_probability(self, attempts: int = 1) -> float:
+        tries = attempts if self._unrolls(check_count("attempts", attempts)) else 1
+        logs = (times * log_finishing(hazard, tries) for hazard, times in self.encoding.hazards)
+        return math.exp(math.fsum(logs))
 
     def free_order(self) -> FreeOrder | None:
         encoding, h = self.encoding, self.hamiltonian

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -37,6 +38,8 @@ from cirq_hamsim.program import Section
 _COUNTS = [name for name in attrs.fields_dict(Cost) if name != "scratch"]
 _QUERY_TURNS = Cost(rotations=2)
 _CORRECTION_TURN = Cost(rotations=1)
+# Where H depends on time, the chance of success is summed over this many steps, or a sample of it.
+_SAMPLED_STEPS = 4096
 
 
 class Query(NamedTuple):
@@ -208,6 +211,28 @@ class Recycled(Encoding):
             result.append((segment, times, odds, averages))
         return result
 
+    @functools.cached_property
+    def hazards(self) -> Sequence[tuple[float, float]]:  # type: ignore[override]
+        if not self.task.hamiltonian.is_time_dependent or not self.steps:
+            return [
+                (s.steps * _hazards(self.widest_angles(s.piece)).sum(), n) for s, n in self._kinds
+            ]
+        each = self._steps_per_segment
+        result: list[tuple[float, float]] = []
+        full, rest = divmod(self.steps, each)
+        groups = [(index * each, each, times) for index, times in _spread(full, _SAMPLED_STEPS)]
+        groups += [(full * each, rest, 1)] if rest else []
+        firsts, divisors = np.array([(piece.first, piece.divisor) for piece in self._pieces]).T
+        shares = 1 / np.repeat(divisors, [piece.length for piece in self._pieces]) / self._sweeps
+        for first, steps, times in groups:
+            total = np.zeros(len(shares))
+            for index, count in _spread(steps, 2 * _SAMPLED_STEPS // len(groups)):
+                middle, length = self.grid.middle(first + index), self.grid.length(first + index)
+                weights = self.terms.weights_at(middle)[list(self._period)]
+                total += float(count) * _hazards(weights * shares * abs(length))
+            result += zip(np.add.reduceat(total, firsts), divisors * float(times), strict=True)
+        return result
+
     def expected_attempts(self) -> float:
         return math.fsum(times * averages.attempts for _, times, _, averages in self._averages)
 
@@ -247,3 +272,14 @@ class Recycled(Encoding):
     def _as_cost(self, counts: np.ndarray) -> Cost:
         scratch = self.terms.dearest_cost().scratch if self.steps else 0
         return Cost(**dict(zip(_COUNTS, counts.tolist(), strict=True)), scratch=scratch)
+
+
+def _hazards(angles: np.ndarray) -> np.ndarray:
+    return np.log1p(np.sin(2 * angles))
+
+
+def _spread(count: int, most: int) -> list[tuple[int, int]]:
+    """At most `most` evenly spread numbers below `count`, each with how many it stands for."""
+    cells = min(count, most)
+    edges = [cell * count // cells for cell in range(1, cells + 1)]
+    return [((low + high) // 2, high - low) for low, high in itertools.pairwise([0, *edges])]

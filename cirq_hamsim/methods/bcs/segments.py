@@ -11,6 +11,8 @@ from typing import NamedTuple
 MAX_HAZARD = math.log(4 / 3)
 MAX_ACTION = MAX_HAZARD / 2
 _MAX_ANGLE = math.asin(1 / 3) / 2
+# More failures than this in one segment are less likely than a float can show.
+_MOST_FAILURES = 200
 
 
 class Piece(NamedTuple):
@@ -55,6 +57,19 @@ class Window(NamedTuple):
 def hazard(angle: float) -> float:
     """Minus the logarithm of the probability that a query by `angle` succeeds."""
     return math.log1p(math.sin(2 * abs(angle)))
+
+
+def log_finishing(total_hazard: float, attempts: int) -> float:
+    """The logarithm of the chance that a segment is finished within so many attempts.
+
+    Finishing after exactly j failures takes j + 1 successes, in a Catalan number of orders.
+    """
+    both = math.exp(-total_hazard) * -math.expm1(-total_hazard)
+    later, term = 0.0, 1.0
+    for failures in range(1, min((attempts - 1) // 2, _MOST_FAILURES) + 1):
+        term *= both * (4 * failures - 2) / (failures + 1)
+        later += term
+    return min(0.0, math.log1p(later) - total_hazard)
 
 
 def fewest_segments(action: float) -> int:

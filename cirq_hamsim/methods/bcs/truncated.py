@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import functools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import attrs
@@ -171,6 +171,10 @@ class Truncated(Encoding):
             hazard=math.ldexp(hazard(self.angle), window.width),
             faults_per_attempt=math.ldexp(fault_probability(self.angle), window.width),
         )
+
+    @property
+    def hazards(self) -> Sequence[tuple[float, float]]:
+        return [(math.ldexp(hazard(self.angle), w.width), w.repeats) for w in self._windows]
 
     def expected_attempts(self) -> float:
         return math.fsum(w.repeats * self._averages(w).attempts for w in self._windows)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import attrs
 import cirq
+import numpy as np
 import scipy.sparse
 
 from cirq_hamsim.gates.cost import Cost
@@ -119,6 +120,10 @@ class WeightedTerms(abc.ABC):
     @abc.abstractmethod
     def term(self, index: int, t: float) -> Term:
         """One term at time `t`. Its sign is in its gate, so its weight is not negative."""
+
+    def weights_at(self, t: float) -> np.ndarray:
+        """The weight of every term at time `t`."""
+        return np.asarray(self.weights)
 
     @abc.abstractmethod
     def term_costs(self) -> Sequence[Cost]:

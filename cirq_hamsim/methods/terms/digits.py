@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import attrs
 import cirq
+import numpy as np
 
 from cirq_hamsim.gates.composite import gate_cost
 from cirq_hamsim.gates.cost import Cost
@@ -101,6 +102,19 @@ class DigitTerms(WeightedTerms):
         factor = scaled.factor(t)
         gate, targets = digits.gate(index, -1 if factor < 0 else 1)
         return Term(digits.weights[index] * abs(factor), gate, targets)
+
+    def weights_at(self, t: float) -> np.ndarray:
+        weights, owners, drivers = self._by_schedule
+        return weights * np.array([abs(scaled.factor(t)) for scaled in drivers])[owners]
+
+    @functools.cached_property
+    def _by_schedule(self) -> tuple[np.ndarray, np.ndarray, list[ScaledPart]]:
+        """Each term's bare weight and its schedule's number, and a part for each schedule."""
+        drivers = {id(scaled.schedule): scaled for _, scaled in self.parts}
+        numbers = {key: number for number, key in enumerate(drivers)}
+        owners = np.repeat([numbers[id(s.schedule)] for _, s in self.parts], self.part_sizes)
+        weights = np.array([weight for digits, _ in self.parts for weight in digits.weights])
+        return weights, owners, list(drivers.values())
 
     @functools.cached_property
     def _costs(self) -> list[Cost]:

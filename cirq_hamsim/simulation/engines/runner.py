@@ -33,7 +33,7 @@ from cirq_hamsim.simulation.runnable import Runnable
 MAX_CACHED_INSTRUCTIONS = 200_000
 MAX_LOOP_ROUNDS = 1_000_000
 
-Block = cirq.FrozenCircuit | cirq_objects.Block | cirq_objects.Loop
+Block = cirq.FrozenCircuit | cirq_objects.Block | cirq_objects.Loop | cirq_objects.Whole
 
 
 class FinishedShot(NamedTuple):
@@ -180,7 +180,9 @@ class Engine(abc.ABC):
             if isinstance(block, cirq_objects.Block):
                 layers = native_layers(block)
             else:
-                layers = layers_of(block.circuit if isinstance(block, cirq_objects.Loop) else block)
+                layers = layers_of(
+                    block if isinstance(block, cirq.FrozenCircuit) else block.circuit
+                )
             noisy = sequence(layers) if self.noise is None else self.noise.apply(layers)
             items = list(expand(noisy, self.keeps))
             instructions = list(all_instructions(items))

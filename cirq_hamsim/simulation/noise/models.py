@@ -103,7 +103,7 @@ class _TimedNoise(Noise):
         self._scale, self._qubits = scale, runnable.qubits
         self._durations: Mapping[str, float] = {
             **DEFAULT_DURATIONS_NS,
-            **(runnable.device.durations_ns if runnable.device else {}),
+            **(runnable.durations_ns or {}),
         }
         self._decides = runnable.plan is not None and "feed_forward" in runnable.plan.requirements
         self._rates = {
