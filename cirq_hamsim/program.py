@@ -157,6 +157,14 @@ class Program(abc.ABC):
         """What the user should be told if the compiler passes this to `in_order`."""
         return None
 
+    def gate_count(self) -> float:
+        """The rotations and two-qubit gates of a mean shot before routing, or 0 if not known."""
+        return 0
+
+    def with_rounding(self, rounding: float) -> tuple[Program, str]:
+        """The program whose bound allows for so much rounding, and any warning that is due."""
+        return self, ""
+
     def emulator(self) -> Emulator | None:
         """A way to run noiseless shots without circuits, if the program has one."""
         return None

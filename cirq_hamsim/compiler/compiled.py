@@ -16,7 +16,7 @@ from cirq_hamsim.compiler.emit.cirq_objects import Loop, count_rows, runs
 from cirq_hamsim.compiler.emit.durations_tag import with_durations
 from cirq_hamsim.compiler.emit.layout_tag import layout_tag, read_layouts
 from cirq_hamsim.compiler.native_program import AdaptiveCode, FixedCode, NativeShot
-from cirq_hamsim.compiler.tape import NATIVE, Piece
+from cirq_hamsim.compiler.tape import KEPT, NATIVE, Piece
 from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.hardware.device import Device
 from cirq_hamsim.program import Program, Shot, success_remarks
@@ -42,6 +42,9 @@ class Compiled:
             must start in |0>, and ends so.
         missing: Which of "reset" and "feed_forward" it needs and the device lacks.
         notes: The same in sentences.
+        rounding: An allowance for how far double precision has taken it from its source.
+        plan: The plan with its terms in the order that was compiled, or None for a plain circuit.
+            Its bound includes `rounding`, unless that is too small to show in it.
     """
 
     device: Device
@@ -52,15 +55,12 @@ class Compiled:
     qubits: tuple[cirq.Qid, ...]
     missing: frozenset[str]
     notes: tuple[str, ...]
+    rounding: float
+    plan: Program | None
     _code: FixedCode | AdaptiveCode
 
     def __getstate__(self) -> dict[str, Any]:
         return attrs.asdict(self, recurse=False)
-
-    @property
-    def plan(self) -> Program | None:
-        """The plan with its terms in the order that was compiled, or None for a plain circuit."""
-        return self._code.program
 
     @property
     def circuit(self) -> cirq.Circuit:
@@ -81,7 +81,7 @@ class Compiled:
     @functools.cached_property
     def two_qubit_gates(self) -> int:
         """How many `circuit` has. Conditioned gates count, and a loop's body counts once."""
-        return count_rows(self._code.parts, NATIVE)
+        return count_rows(self._code.parts, NATIVE, KEPT)
 
     @functools.cached_property
     def depth(self) -> int:
@@ -154,6 +154,7 @@ class Compiled:
             if self.plan
             else 1.0,
             **counts,
+            "rounding": self.rounding,
             "initial_layout": {str(q): str(place) for q, place in self.initial_layout.items()},
             "final_layout": {str(q): str(place) for q, place in self.final_layout.items()},
             "missing": sorted(self.missing),

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import attrs
 import cirq
 import numpy as np
 
 from cirq_hamsim.compiler.compiled import Compiled, DeviceWarning
-from cirq_hamsim.compiler.emit.cirq_objects import all_pieces, count_rows, has_feed_forward
+from cirq_hamsim.compiler.emit.cirq_objects import all_pieces, has_feed_forward, has_reset
 from cirq_hamsim.compiler.native_program import AdaptiveCode, FixedCode
 from cirq_hamsim.compiler.read.statements import (
     Repeat,
@@ -21,6 +21,7 @@ from cirq_hamsim.compiler.read.statements import (
     plain_statements,
     total_width,
 )
+from cirq_hamsim.compiler.rounding import charge, rounding_before_routing, rounding_of
 from cirq_hamsim.compiler.settings import (
     LayoutLike,
     Progress,
@@ -28,9 +29,10 @@ from cirq_hamsim.compiler.settings import (
     as_layout,
     check_effort,
     check_gate,
+    check_tags,
 )
 from cirq_hamsim.compiler.synthesise.on_device import TermSequence
-from cirq_hamsim.compiler.tape import RESET, check_rows
+from cirq_hamsim.compiler.tape import check_rows
 from cirq_hamsim.compiler.workspace import Workspace, touched
 from cirq_hamsim.errors import HamsimError, TooLargeError, check_count
 from cirq_hamsim.hardware.loading import DeviceLike, as_device
@@ -53,6 +55,7 @@ def compile(
     effort: int = 1,
     seed: int = 0,
     initial_layout: LayoutLike | None = None,
+    tags_to_ignore: Iterable[Hashable] = ("no_compile",),
     progress: Progress | None = None,
 ) -> Compiled:
     """Places, routes and lowers a plan or any Cirq circuit for a device.
@@ -66,14 +69,18 @@ def compile(
         seed: Fixes every random choice: the same arguments give the same circuit.
         initial_layout: The device qubits on which some or all logical qubits must start, as a
             mapping, or as a list in the order of the logical qubits.
+        tags_to_ignore: An operation with one of these tags keeps its tags, and is never merged,
+            cancelled or passed. It stays as it is if it is native, and else is lowered on its own.
         progress: Called with the amount of work done and the total.
 
     Raises:
-        HamsimError: If a gate cannot be decomposed, or the device cannot hold the circuit.
+        HamsimError: If a gate cannot be decomposed, the device cannot hold the circuit, or
+            rounding would dwarf the error that the plan was asked for.
 
     Warns:
         DeviceWarning: If the result needs reset or feed-forward, and the device lacks it, or if
             it is post-selected and will practically never finish.
+        UserWarning: If rounding lifts the bound above the error that was asked for.
     """
     source, device = plan_or_circuit, as_device(device)
     if not isinstance(source, Program | cirq.AbstractCircuit):
@@ -87,12 +94,14 @@ def compile(
         effort=check_effort(effort),
         seed=check_count("seed", seed, minimum=0),
         initial_layout=initial_layout,
+        tags_to_ignore=check_tags(tags_to_ignore),
         progress=progress,
     )
     if isinstance(source, Program):
         compiled = _compile_best_program(source, settings)
     else:
         compiled = _compile_circuit(source, settings)
+    compiled = attrs.evolve(compiled, plan=charge(compiled.plan, compiled.rounding))
     for note in compiled.notes:
         warnings.warn(note, DeviceWarning, stacklevel=2)
     return compiled
@@ -267,6 +276,12 @@ class _Compilation:
             qubits=tuple(qubits[place] for place in sorted({*used, *start, *end})),
             missing=frozenset(needs & lacks | in_protocol),
             notes=tuple(notes),
+            rounding=(
+                rounding_before_routing(code.program)
+                if isinstance(code, AdaptiveCode)
+                else rounding_of(code.parts)
+            ),
+            plan=code.program,
             code=code,
         )
 
@@ -301,7 +316,7 @@ def _rotations(statements: Sequence[Statement]) -> int:
 
 
 def _needs(code: FixedCode | AdaptiveCode) -> set[str]:
-    found = {"reset": count_rows(code.parts, RESET), "feed_forward": has_feed_forward(code.parts)}
+    found = {"reset": has_reset(code.parts), "feed_forward": has_feed_forward(code.parts)}
     return {ability for ability, is_needed in found.items() if is_needed}
 
 

@@ -16,9 +16,17 @@ from typing import Any, NamedTuple
 
 import cirq
 import cirq_google
+import numpy as np
 
+from cirq_hamsim.compiler import tape
 from cirq_hamsim.compiler.compiled import Compiled
+from cirq_hamsim.compiler.lower.lowering import lower
+from cirq_hamsim.compiler.read.flattening import flatten_gate, width
+from cirq_hamsim.compiler.read.matrices import check_finite, missing_phase, unitary_of
+from cirq_hamsim.compiler.rounding import charge, rounding_before_routing
+from cirq_hamsim.compiler.subcircuits import protected
 from cirq_hamsim.errors import HamsimError, TooLargeError, check_count
+from cirq_hamsim.gates.cirq_gates import untagged
 from cirq_hamsim.gates.composite import Composite, gate_cost
 from cirq_hamsim.program import Program, success_remarks
 
@@ -32,7 +40,7 @@ _NAMES = {
     cirq_google.SYC: "syc",
     cirq.SQRT_ISWAP: "sqrt_iswap",
 }
-_NAMED_TYPES = tuple({type(gate) for gate in _NAMES})
+_NAMED_TYPES = {type(gate) for gate in _NAMES}
 _DEFINITIONS = {
     "syc": "gate syc a, b { swap a, b; sdg a; sdg b; cp(5 * pi / 6) a, b; }",
     "sqrt_iswap": "gate sqrt_iswap a, b { cx a, b; crx(-pi / 2) b, a; cx a, b; }",
@@ -96,6 +104,8 @@ def to_qasm(program: Any, *, attempts: int | None = None, measure: bool = False)
             f"This would be about {size:.2g} gates of OpenQASM, and the limit is {MAX_GATES:.0e}. "
             "Ask for a larger error or a shorter time."
         )
+    if isinstance(program, Program):
+        charge(program, rounding_before_routing(program))
     writer = _Writer(qubits, set(_looped_keys(operations)))
     body = writer.block(operations)
     if measure:
@@ -105,7 +115,7 @@ def to_qasm(program: Any, *, attempts: int | None = None, measure: bool = False)
 
 
 def _subcircuit(operation: cirq.Operation) -> cirq.CircuitOperation | None:
-    bare = operation if operation.gate else operation.without_classical_controls().untagged
+    bare = operation.without_classical_controls().untagged
     return bare if isinstance(bare, cirq.CircuitOperation) else None
 
 
@@ -114,8 +124,8 @@ def _size(operations: Iterable[cirq.Operation]) -> float:
     for operation in operations:
         if inner := _subcircuit(operation):
             total += abs(float(inner.repetitions)) * _size(inner.circuit.all_operations())
-        elif isinstance(operation.gate, Composite):
-            cost = gate_cost(operation.gate)
+        elif isinstance(gate := untagged(operation).gate, Composite):
+            cost = gate_cost(gate)
             total += 2 * cost.two_qubit_gates + cost.rotations
         else:
             total += 1
@@ -174,9 +184,10 @@ class _Writer:
         return lines
 
     def _plain(self, operation: cirq.Operation) -> list[str]:
-        operation, gate = operation.untagged, operation.gate
+        operation = untagged(operation)
+        gate = operation.gate
         if isinstance(operation, cirq.CircuitOperation):
-            return self._subcircuit(operation)
+            return self._subcircuit(protected(operation))
         if cirq.is_parameterized(operation):
             raise HamsimError(f"{operation} has unresolved symbols. Use cirq.resolve_parameters.")
         targets = ", ".join(map(self.qubit, operation.qubits))
@@ -188,23 +199,43 @@ class _Writer:
             return [f"reset {targets};"]
         if isinstance(gate, cirq.WaitGate):
             return [f"delay[{float(gate.duration.total_nanos())!r}ns] {targets};"]
-        if isinstance(gate, _NAMED_TYPES) and (name := _NAMES.get(gate)):
+        if gate and type(gate) in _NAMED_TYPES and (name := _NAMES.get(gate)):
             self._used.add(name)
             return [f"{name} {targets};"]
         if type(gate) is cirq.CZPowGate:
+            check_finite(np.array(float(gate.exponent)))
             return [f"cp({math.pi * float(gate.exponent)!r}) {targets};"]
         unitary = cirq.has_unitary(operation)
-        if unitary and len(operation.qubits) == 1 and not isinstance(gate, Composite):
-            return [f"U({', '.join(map(repr, _euler_angles(cirq.unitary(operation))))}) {targets};"]
+        if gate and unitary and _needs_synthesis(gate):
+            return self._synthesised(gate, operation.qubits)
         parts: Any = cirq.decompose_once(operation, None, flatten=False, context=self._context)
         if parts is None and unitary:
-            parts = cirq.quantum_shannon_decomposition(operation.qubits, cirq.unitary(operation))
+            return self._synthesised(
+                gate or cirq.MatrixGate(cirq.unitary(operation)), operation.qubits
+            )
         if parts is None:
             raise HamsimError(
                 f"OpenQASM cannot express {operation}. Export the circuit without it."
             )
         # Parts are written one by one, while the scratch qubits around them are still borrowed.
         return [line for part in cirq.flatten_to_ops(parts) for line in self.block([part])]
+
+    def _synthesised(self, gate: cirq.Gate, qubits: Sequence[cirq.Qid]) -> list[str]:
+        """The gate as the compiler builds it."""
+        if len(qubits) == 1 and (matrix := unitary_of(gate)) is not None:
+            return [f"{_u_gate(matrix)} {self.qubit(qubits[0])};"]
+        rows = flatten_gate(gate)
+        check_finite(rows.ones, rows.twos)
+        rows, manager = lower(rows, "cz"), self._context.qubit_manager
+        scratch = manager.qalloc(max(0, width(rows) - len(qubits)))
+        names, lines = [self.qubit(qubit) for qubit in (*qubits, *scratch)], []
+        manager.qfree(scratch)
+        for kind, first, second, item, _ in rows.rows.tolist():
+            if kind == tape.ONE:
+                lines.append(f"{_u_gate(rows.ones[item])} {names[first]};")
+            elif kind == tape.NATIVE:
+                lines.append(f"cz {names[first]}, {names[second]};")
+        return lines
 
     def _subcircuit(self, operation: cirq.CircuitOperation) -> list[str]:
         if operation.repeat_until is None:
@@ -255,6 +286,18 @@ class _Writer:
             target, mask = condition.target_value, condition.bitmask
             return _equals(records[condition.key], target, mask, equal=condition.equal_target)
         return _tabulate(condition, records)
+
+
+def _needs_synthesis(gate: cirq.Gate) -> bool:
+    """Whether a unitary gate is elementary, or Cirq's decomposition of it may be inexact."""
+    if isinstance(gate, cirq.ControlledGate):
+        return not isinstance(gate.sub_gate, Composite)
+    if isinstance(gate, Composite | cirq.ParallelGate):
+        return False
+    # Cirq's gates on three qubits decompose by where the qubits are, and not always correctly.
+    return (
+        gate.num_qubits() in (1, 3) or isinstance(gate, cirq.MatrixGate) or not missing_phase(gate)
+    )
 
 
 def _equals(bits: list[str], target: int, mask: int | None, *, equal: bool) -> _Test | bool:
@@ -308,9 +351,10 @@ def _braced(head: str, body: list[str]) -> list[str]:
     return [f"{head} {{", *(f"  {line}" for line in body), "}"]
 
 
-def _euler_angles(matrix: Any) -> tuple[float, float, float]:
-    """θ, φ and λ of OpenQASM's U. They stay precise for tiny rotations."""
+def _u_gate(matrix: np.ndarray) -> str:
+    """OpenQASM's U(θ, φ, λ), whose angles stay precise for tiny rotations."""
+    check_finite(matrix)
     (a, b), (c, d) = matrix.tolist()
     root = cmath.sqrt(a * d - b * c)
     total, difference = cmath.phase(d / root), cmath.phase(c / root)
-    return 2 * math.atan2(abs(c), abs(d)), total + difference, total - difference
+    return f"U({2 * math.atan2(abs(c), abs(d))!r}, {total + difference!r}, {total - difference!r})"

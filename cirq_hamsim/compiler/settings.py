@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 
 import attrs
 import cirq
@@ -25,6 +25,7 @@ class Settings:
     effort: int
     seed: int
     initial_layout: LayoutLike | None
+    tags_to_ignore: frozenset[Hashable]
     progress: Progress | None
 
 
@@ -45,6 +46,14 @@ def check_gate(gate: object, device: Device) -> str:
     if name not in device.gates:
         raise HamsimError(f"{device.name} has no {name} gate. It has: {', '.join(device.gates)}.")
     return name
+
+
+def check_tags(tags: Iterable[Hashable] | str) -> frozenset[Hashable]:
+    """Returns the tags as a set. A string is one tag."""
+    try:
+        return frozenset([tags] if isinstance(tags, str) else tags)
+    except TypeError:
+        raise HamsimError(f"tags_to_ignore must be a list of Cirq tags, not {tags!r}.") from None
 
 
 def check_qubits(qubits: Sequence[cirq.Qid]) -> None:

@@ -11,11 +11,14 @@ import scipy.sparse.csgraph
 from cirq_hamsim._jit import bare_kernel
 from cirq_hamsim.compiler.tape import (
     ALSO,
+    BARRIER,
     CHANNEL,
     CONDITION,
     FIRST,
     ITEM,
+    KEPT,
     KIND,
+    KINDS,
     MEASURE,
     NATIVE,
     SECOND,
@@ -26,8 +29,8 @@ from cirq_hamsim.compiler.tape import (
 )
 
 # How long each kind of row lasts, for the two kinds of depth.
-EVERY_ROW = np.ones(ALSO + 1, dtype=np.int64)
-TWO_QUBIT_ROWS = np.array([TWO <= kind <= NATIVE for kind in range(ALSO + 1)], dtype=np.int64)
+EVERY_ROW = np.array([kind != BARRIER for kind in range(KINDS)], dtype=np.int64)
+TWO_QUBIT_ROWS = np.isin(range(KINDS), [*range(TWO, NATIVE + 1), KEPT]).astype(np.int64)
 
 # A repeated body settles into a cycle of start times. This many rounds are whole cycles.
 _CYCLE = 120

@@ -82,10 +82,12 @@ class Translator:
         *,
         restore: bool,
         ready: tuple[Statement, Routed] | None = None,
+        times: int = 1,
     ) -> tuple[Parts, np.ndarray]:
         """Routes statements from the layout `start`, and returns the layout in which they end.
 
         `ready` is a statement that has been routed already, in the course of choosing the layout.
+        `times` is how often the statements will run.
         """
         parts: Parts = []
         layout, origin = start, start[: len(self.reader.numbers)]
@@ -100,14 +102,18 @@ class Translator:
             if isinstance(statement, Tape):
                 self._check_width(statement)
                 goes_home = keep or (restore and index == len(statements) - 1)
-                tape, layout = route(statement, self.target, layout, origin if goes_home else None)
+                tape = statement.keeping_small_angles(times)
+                tape, layout = route(tape, self.target, layout, origin if goes_home else None)
                 parts.append(Piece(tape))
             elif isinstance(statement, Until):
                 body, _ = self.route(statement.statements, layout, restore=True, ready=ready)
                 parts.append(Loop(tuple(body), statement.source, self.emitter))
             elif isinstance(statement, Repeat):
                 returns = statement.repetitions > 1
-                body, end = self.route(statement.statements, layout, restore=returns, ready=ready)
+                total = times * statement.repetitions
+                body, end = self.route(
+                    statement.statements, layout, restore=returns, ready=ready, times=total
+                )
                 parts += repeat(body, statement.repetitions)
                 layout = layout if returns else end
             else:
@@ -117,10 +123,12 @@ class Translator:
                 else:
                     routed = synthesise(statement, self.target, places, returns, self.network)
                 if routed is None:
-                    body, layout = self.route(statement.plainly(), layout, restore=returns)
+                    body, layout = self.route(
+                        statement.plainly(), layout, restore=returns, times=times
+                    )
                     parts += body
                 else:
-                    parts += routed.pieces
+                    parts += [Piece(t.keeping_small_angles(times * n), n) for t, n in routed.pieces]
                     layout = routed.moved[layout]
         if restore and not np.array_equal(layout[: len(origin)], origin):
             parts.append(Piece(route(Tape(), self.target, layout, origin)[0]))
@@ -159,7 +167,7 @@ def repeat(parts: Parts, repetitions: int) -> Parts:
         check_rows(outer_unrolled)
         return parts * repetitions
     check_rows(count_rows(pieces))
-    tapes = [tape.with_rows(np.tile(tape.rows, (times, 1))) for tape, times in pieces if len(tape)]
+    tapes = [tape.repeated(times) for tape, times in pieces if len(tape)]
     return [Piece(concatenate(tapes), repetitions)]
 
 

@@ -70,7 +70,8 @@ class Workspace:
         device, gate, size = settings.device, settings.gate, len(logical) + scratch
         check_qubits(logical)
         check_layout(layout, logical, device)
-        reader = Reader({qubit: wire for wire, qubit in enumerate(logical)}, system_size)
+        numbers = {qubit: wire for wire, qubit in enumerate(logical)}
+        reader = Reader(numbers, system_size, gate, settings.tags_to_ignore)
         part = _working_part(device, gate)
         kept = _connected_part(part, list(layout.values()), max(_AMPLE_QUBITS, 4 * size))
         if len(kept) < len(part.qubits):

@@ -30,7 +30,7 @@ def exact_key(gate: cirq.Gate) -> Hashable:
         return gate
     try:
         return pickle.dumps(gate)
-    except (pickle.PicklingError, AttributeError, TypeError):
+    except Exception:  # Whatever a user's gate holds may refuse in its own way.
         return _Itself(gate)
 
 
@@ -48,6 +48,15 @@ def whole_values(values: Any) -> Any:
     if isinstance(values, list | tuple | set | frozenset | range | np.ndarray):
         return tuple(map(whole_values, values))
     return values
+
+
+def untagged(operation: cirq.Operation) -> cirq.Operation:
+    """The operation without tags, and with `whole_values`: Cirq finds no gate for NumPy's."""
+    bare = operation.untagged
+    if not isinstance(bare, cirq.ControlledOperation):
+        return bare
+    values = whole_values(bare.control_values)
+    return cirq.ControlledOperation(bare.controls, bare.sub_operation, values)
 
 
 def with_whole_values(gate: cirq.ControlledGate) -> cirq.ControlledGate:

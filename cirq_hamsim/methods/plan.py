@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import copy
 import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -12,13 +13,18 @@ import cirq
 import numpy as np
 
 from cirq_hamsim._display import Tabular, chance, figure
-from cirq_hamsim.errors import TooLargeError, check_count
+from cirq_hamsim.errors import HamsimError, TooLargeError, check_count
 from cirq_hamsim.gates.cost import Cost
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.commutation import keeps_product
 from cirq_hamsim.program import Outcome, Program, Shot
 
 MAX_OPERATIONS = 5_000_000
+# Rounding below this share of an error does not show in the digits that are given of it.
+_SHOWS = 1e-4
+# The allowance for rounding is generous, but not by this factor.
+_HOPELESS = 100
+_LEAST_ROUNDING = 1e-12  # that is charged where no error was asked for
 _COUNT_LABELS = {
     "queries": "queries",
     "oracle_calls": "oracle calls",
@@ -79,6 +85,7 @@ class Plan(Program, Tabular):
 
     method: ClassVar[str]
     task: Task
+    _rounding = 0.0
 
     @property
     def is_averaged(self) -> bool:
@@ -122,6 +129,8 @@ class Plan(Program, Tabular):
     def budget(self) -> Mapping[str, float]:
         """The parts of `error_bound`, by name."""
         parts, ceiling = dict(self._budget), self._ceiling
+        if self._rounding > _SHOWS * math.fsum(parts.values()):
+            parts["double precision"] = self._rounding
         if ceiling is not None and (room := ceiling - math.fsum(parts.values())) > 0:
             # Rounding must not lift the sum above an error that was asked for.
             while math.fsum([*parts.values(), room]) > ceiling:
@@ -131,7 +140,7 @@ class Plan(Program, Tabular):
 
     @property
     def error_bound(self) -> float:
-        """A bound on the error in exact arithmetic, compiled or not. It is the sum of `budget`."""
+        """A bound on the error, the sum of `budget`. `compile` adds the rounding of its gates."""
         return math.fsum(self.budget.values())
 
     @property
@@ -151,6 +160,29 @@ class Plan(Program, Tabular):
     def capped_cost(self) -> Cost | None:
         """The most that a shot can cost, where shots differ."""
         return None
+
+    def gate_count(self) -> float:
+        cost = self.cost()
+        return cost.two_qubit_gates + cost.rotations
+
+    def with_rounding(self, rounding: float) -> tuple[Plan, str]:
+        error = self.task.error
+        if rounding <= (_LEAST_ROUNDING if error is None else _SHOWS * error):
+            return self, ""
+        advice = "Ask for a larger error, or use fewer gates, as a higher order would."
+        if error is not None and rounding > _HOPELESS * error:
+            raise HamsimError(
+                f"Double precision cannot deliver the error {error:g} in this circuit: the "
+                f"rounding of its gates may add up to {rounding:.2g}. {advice}"
+            )
+        charged = copy.copy(self)
+        object.__setattr__(charged, "_rounding", rounding)
+        if error is None or charged.error_bound <= error:
+            return charged, ""
+        return charged, (
+            f"In double precision the rounding of this circuit's gates may add {rounding:.2g}, so "
+            f"its bound is {charged.error_bound:.5g} and not the {error:g} asked for. {advice}"
+        )
 
     def resources(self) -> Resources:
         """Expected qubits, queries and gates, found without building a circuit."""

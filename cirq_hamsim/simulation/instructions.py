@@ -13,6 +13,7 @@ import numpy as np
 
 from cirq_hamsim.compiler import tape
 from cirq_hamsim.compiler.emit import cirq_objects
+from cirq_hamsim.compiler.subcircuits import protected
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.gates.composite import Composite, gate_cost
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
@@ -73,6 +74,8 @@ def native_layers(block: cirq_objects.Block) -> list[Layer | Loop]:
             layer.append(
                 Instruction(block.emitter.two_qubit_gate, (*targets, qubits[second]), guard)
             )
+        elif kind == tape.KEPT:
+            layer.append(Instruction(table.events[item], (*targets, qubits[second]), guard))
         elif kind == tape.RESET:
             layer.append(Instruction(_RESET, targets, guard))
         elif kind == tape.ALSO:
@@ -128,6 +131,7 @@ def _open(operation: cirq.Operation, guard: tuple[cirq.Condition, ...]) -> list[
         if parts is None:
             raise HamsimError(f"Cannot simulate {operation!r}: it has no gate and no circuit.")
         return layers_of(cirq.Circuit(parts), guard)
+    operation = protected(operation)
     if operation.repeat_until is not None:
         body = layers_of(operation.replace(repeat_until=None).mapped_circuit(), guard)
         return [Loop(body, until=operation._mapped_repeat_until)]

@@ -13,15 +13,19 @@ import cirq
 import numpy as np
 
 from cirq_hamsim.compiler import timing
+from cirq_hamsim.compiler.subcircuits import protected
 from cirq_hamsim.compiler.tape import (
     ALSO,
+    BARRIER,
     CHANNEL,
     CONDITION,
     ITEM,
+    KEPT,
     KIND,
     MEASURE,
     NATIVE,
     ONE,
+    RESET,
     Piece,
     Tape,
 )
@@ -39,6 +43,15 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+def native_gate(name: str) -> cirq.Gate:
+    """A native gate as Cirq knows it."""
+    if name == "syc":
+        import cirq_google  # It is slow to import, and the other gates do without it.
+
+        return cirq_google.SYC
+    return cirq.CZ if name == "cz" else cirq.SQRT_ISWAP
+
+
 @attrs.frozen(eq=False, slots=False)
 class Emitter:
     """Builds Cirq objects for a device's `qubits` and its native `gate`."""
@@ -49,11 +62,7 @@ class Emitter:
     @functools.cached_property
     def two_qubit_gate(self) -> cirq.Gate:
         """The native gate as Cirq knows it."""
-        if self.gate == "syc":
-            import cirq_google  # It is slow to import, and the other gates do without it.
-
-            return cirq_google.SYC
-        return cirq.CZ if self.gate == "cz" else cirq.SQRT_ISWAP
+        return native_gate(self.gate)
 
     def moments(self, parts: Sequence[Piece | Loop]) -> Iterator[cirq.Moment]:
         """Unrolls native code into compact moments."""
@@ -82,15 +91,15 @@ class Emitter:
         return result
 
     def _add(self, tape: Tape, operations: list[cirq.Operation]) -> np.ndarray:
-        """Appends the tape's distinct operations, and returns each row's place (-1 for ALSO)."""
-        gates, gate_numbers = _phased_xz_gates(tape.ones)
+        """Appends the tape's distinct operations, and returns each row's place or else -1."""
+        gates, gate_numbers = phased_xz_gates(tape)
         rows = tape.rows.copy()
         kinds = rows[:, KIND]
-        is_one, is_event = kinds == ONE, (kinds == MEASURE) | (kinds == CHANNEL)
+        is_one, is_event = kinds == ONE, (kinds == MEASURE) | (kinds == CHANNEL) | (kinds == KEPT)
         items = np.where(is_event, np.arange(len(rows)), 0)
         items[is_one] = gate_numbers[rows[is_one, ITEM]]
         rows[:, ITEM] = items
-        kept = np.flatnonzero(kinds != ALSO)
+        kept = np.flatnonzero((kinds != ALSO) & (kinds != BARRIER))
         distinct, copies = _distinct(rows[kept])
         places = np.full(len(rows), -1)
         places[kept] = copies + len(operations)
@@ -102,6 +111,8 @@ class Emitter:
                 operation = on(gates[item], (qubits[first],))
             elif kind == NATIVE:
                 operation = on(native, (qubits[first], qubits[second]))
+            elif kind == KEPT:
+                operation = on(tape.events[tape.rows[item, ITEM]], (qubits[first], qubits[second]))
             elif kind in (MEASURE, CHANNEL):
                 event = tape.events[tape.rows[item, ITEM]]
                 targets = rows[item : item + event.num_qubits(), 1].tolist()
@@ -110,6 +121,8 @@ class Emitter:
                 operation = cirq.reset(qubits[first])
             if condition:
                 operation = operation.with_classical_controls(*tape.conditions[condition - 1])
+            if tape.tags and kind in (MEASURE, CHANNEL, KEPT):
+                operation = operation.with_tags(*tape.tags.get(int(tape.rows[item, ITEM]), ()))
             operations.append(operation)
         return places
 
@@ -126,7 +139,10 @@ class Block:
     def of(cls, tape: Tape, emitter: Emitter) -> Block:
         """Schedules a lowered tape."""
         times = timing.moments([Piece(tape)])
-        order = np.argsort(times, kind="stable")
+        order, kinds = np.argsort(times, kind="stable"), tape.rows[:, KIND]
+        if (kinds == BARRIER).any():
+            heads = np.maximum.accumulate(np.where(kinds == ALSO, 0, np.arange(len(kinds))))
+            order = order[kinds[heads[order]] != BARRIER]
         return cls(tape.with_rows(tape.rows[order]), times[order], emitter)
 
     @functools.cached_property
@@ -148,7 +164,7 @@ class Loop:
     def circuit(self) -> cirq.FrozenCircuit:
         """A circuit of the loop alone. Its keys are mapped and scoped as the source's are."""
         body = cirq.FrozenCircuit.from_moments(*self.emitter.moments(self.parts))
-        return cirq.FrozenCircuit(self.source.replace(circuit=body, qubit_map={}))
+        return cirq.FrozenCircuit(protected(self.source.replace(circuit=body, qubit_map={})))
 
 
 @attrs.frozen(eq=False)
@@ -179,12 +195,18 @@ def all_pieces(parts: Sequence[Piece | Loop]) -> Iterator[Piece]:
         yield from all_pieces(part.parts) if isinstance(part, Loop) else [part]
 
 
-def count_rows(parts: Sequence[Piece | Loop], kind: int | None = None) -> int:
-    """The number of rows once unrolled, or of those of one kind."""
+def count_rows(parts: Sequence[Piece | Loop], *kinds: int) -> int:
+    """The number of rows once unrolled, or of those of some kinds."""
     return sum(
-        times * (len(tape) if kind is None else int(np.count_nonzero(tape.rows[:, KIND] == kind)))
+        times * (int(np.isin(tape.rows[:, KIND], kinds).sum()) if kinds else len(tape))
         for tape, times in all_pieces(parts)
     )
+
+
+def has_reset(parts: Sequence[Piece | Loop]) -> bool:
+    """Whether any qubit is reset. A reset that keeps its tags is an event."""
+    events = (tape.events[item] for tape, _ in all_pieces(parts) for item in tape.tags)
+    return count_rows(parts, RESET) > 0 or any(isinstance(e, cirq.ResetChannel) for e in events)
 
 
 def has_feed_forward(parts: Sequence[Piece | Loop]) -> bool:
@@ -202,17 +224,18 @@ def _distinct(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order[is_new], copies
 
 
-def _phased_xz_gates(ones: np.ndarray) -> tuple[list[cirq.Gate], np.ndarray]:
-    """The distinct gates that equal the matrices up to a phase, and each matrix's number."""
+def phased_xz_gates(tape: Tape) -> tuple[list[cirq.Gate], np.ndarray]:
+    """The distinct gates that equal the tape's `ones` up to a phase, and each matrix's number."""
+    ones, noise = tape.ones, min(1e-15, tape.negligible / 4)
     phases = np.sqrt(ones[:, 0, 0] * ones[:, 1, 1] - ones[:, 0, 1] * ones[:, 1, 0])
     stays, flips = ones[:, 0, 0] / phases, ones[:, 1, 0] / phases
     # The phase of an entry that is mere rounding error is arbitrary, so choose a plain one.
-    stay_phase = np.where(np.abs(stays) < 1e-15, 0, np.angle(stays))
-    axis = np.where(np.abs(flips) < 1e-15, 0, np.angle(flips) + stay_phase + np.pi / 2)
+    stay_phase = np.where(np.abs(stays) < noise, 0, np.angle(stays))
+    axis = np.where(np.abs(flips) < noise, 0, np.angle(flips) + stay_phase + np.pi / 2)
     turn = 2 * np.arctan2(np.abs(flips), np.abs(stays))
     exponents = np.stack([turn, -2 * stay_phase, axis], axis=1) / np.pi
     quarters = np.rint(4 * exponents) / 4
-    exponents = np.where(np.abs(exponents - quarters) < 1e-15, quarters, exponents)
+    exponents = np.where(np.abs(exponents - quarters) < noise, quarters, exponents)
     exponents = exponents - 2 * np.ceil(exponents / 2 - 0.5) + 0.0  # In (-1, 1], and never -0.0.
     distinct, copies = _distinct(exponents)
     return [

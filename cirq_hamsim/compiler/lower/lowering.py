@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterable
 
+import attrs
 import numpy as np
 
 from cirq_hamsim.compiler.lower import two_qubit
@@ -21,8 +22,10 @@ from cirq_hamsim.compiler.tape import (
     CZ,
     FIRST,
     ITEM,
+    KEPT,
     KIND,
     NATIVE,
+    NEGLIGIBLE,
     ONE,
     SECOND,
     SWAP,
@@ -37,16 +40,22 @@ _Z_ROTATIONS = {"cz": PASSES, "syc": CROSSES, "sqrt_iswap": STOPS}
 
 
 def block_items(rows: np.ndarray) -> np.ndarray:
-    """For two-qubit rows, their places in `FIXED_MATRICES` followed by the tape's `twos`."""
-    return np.where(rows[:, KIND] == TWO, rows[:, ITEM] + len(FIXED_MATRICES), rows[:, KIND] - CZ)
+    """For two-qubit rows, their places in `FIXED_MATRICES` followed by the tape's `twos`.
+
+    A KEPT row has no such place, and gets 0.
+    """
+    fixed = np.where(rows[:, KIND] == KEPT, 0, rows[:, KIND] - CZ)
+    return np.where(rows[:, KIND] == TWO, rows[:, ITEM] + len(FIXED_MATRICES), fixed)
 
 
 def block_counts(tape: Tape, gate: str) -> np.ndarray:
     """The number of native gates for each two-qubit row."""
     counts = _fixed_blocks(gate)[0]
     if len(tape.twos):
-        counts = np.concatenate([counts, two_qubit.native_counts(tape.twos, gate)])
-    return counts[block_items(tape.rows[tape.rows[:, SECOND] >= 0])]
+        more = two_qubit.native_counts(tape.twos, gate, tape.negligible)
+        counts = np.concatenate([counts, more])
+    blocks = tape.rows[tape.rows[:, SECOND] >= 0]
+    return np.where(blocks[:, KIND] == KEPT, 1, counts[block_items(blocks)])
 
 
 def count_native(tape: Tape, gate: str) -> int:
@@ -85,8 +94,9 @@ def _collapse(piece: Piece) -> Piece:
     for bit in bin(piece.repetitions)[2:]:
         power = merge(concatenate([power, power, body] if bit == "1" else [power, power]))
         # Squaring doubles any departure from unitarity, so it is projected away each time.
-        power = Tape(power.rows, _nearest_unitaries(power.ones), _nearest_unitaries(power.twos))
-    return Piece(power)
+        ones, twos = _nearest_unitaries(power.ones), _nearest_unitaries(power.twos)
+        power = power.with_tables(power.rows, ones, twos)
+    return Piece(attrs.evolve(power, negligible=NEGLIGIBLE))
 
 
 def _nearest_unitaries(matrices: np.ndarray) -> np.ndarray:
@@ -134,16 +144,20 @@ def _fixed_blocks(gate: str) -> tuple[np.ndarray, np.ndarray]:
 
 def _expand(tape: Tape, gate: str) -> Tape:
     """Replaces each two-qubit row by a layer, a native gate, a layer, and so on."""
-    is_block = tape.rows[:, SECOND] >= 0
+    is_block = (tape.rows[:, SECOND] >= 0) & (tape.rows[:, KIND] != KEPT)
     if not is_block.any():
         return tape
     counts, layers = _fixed_blocks(gate)
     items = block_items(tape.rows[is_block])
+    lost = 0.0
     if len(tape.twos):
         as_bytes = tape.twos.reshape(-1, 16).view("V256").ravel()
         _, distinct, copies = np.unique(as_bytes, return_index=True, return_inverse=True)
         items = np.concatenate([np.arange(len(counts)), len(counts) + copies])[items]
-        more_counts, more_layers = two_qubit.synthesise(tape.twos[distinct], gate)
+        wanted = tape.twos[distinct]
+        more_counts, more_layers = two_qubit.synthesise(wanted, gate, tape.negligible)
+        residuals = two_qubit.residuals(wanted, more_counts, more_layers, gate)
+        lost = float(residuals[items[items >= len(counts)] - len(counts)].sum())
         counts = np.concatenate([counts, more_counts])
         layers = np.concatenate([layers, more_layers])
 
@@ -162,4 +176,4 @@ def _expand(tape: Tape, gate: str) -> Tape:
             rows[places, KIND], rows[places, SECOND] = ONE, -1
             rows[places, ITEM] = len(tape.ones) + 2 * (layers.shape[1] * items + depth) + side
     ones = np.concatenate([tape.ones, layers.reshape(-1, 2, 2)])
-    return Tape(rows, ones, (), tape.events, tape.conditions)
+    return tape.with_tables(rows, ones, (), lost)

@@ -39,12 +39,14 @@ _SYMMETRIES = np.array(
 )
 
 
-def native_counts(unitaries: np.ndarray, gate: str) -> np.ndarray:
+def native_counts(unitaries: np.ndarray, gate: str, negligible: float = NEGLIGIBLE) -> np.ndarray:
     """The fewest native gates for each of an array of 4 x 4 unitaries."""
-    return _counts(kak.spectra(unitaries).angles(), gate)
+    return _counts(kak.spectra(unitaries).angles(), gate, negligible)
 
 
-def synthesise(unitaries: np.ndarray, gate: str) -> tuple[np.ndarray, np.ndarray]:
+def synthesise(
+    unitaries: np.ndarray, gate: str, negligible: float = NEGLIGIBLE
+) -> tuple[np.ndarray, np.ndarray]:
     """Writes each unitary, up to a phase, as layers of one-qubit gates with a native gate between.
 
     Returns:
@@ -57,7 +59,7 @@ def synthesise(unitaries: np.ndarray, gate: str) -> tuple[np.ndarray, np.ndarray
         batch = slice(start, start + _BATCH)
         spectra = kak.spectra(unitaries[batch])
         angles = spectra.angles()
-        counts[batch] = _counts(angles, gate)
+        counts[batch] = _counts(angles, gate, negligible)
         for count in np.unique(counts[batch]).tolist():
             chosen = np.flatnonzero(counts[batch] == count)
             found = _BY_COUNT[count](spectra.take(chosen), angles[chosen], gate)
@@ -65,17 +67,29 @@ def synthesise(unitaries: np.ndarray, gate: str) -> tuple[np.ndarray, np.ndarray
     return counts, layers
 
 
-def _counts(angles: np.ndarray, gate: str) -> np.ndarray:
+def residuals(
+    unitaries: np.ndarray, counts: np.ndarray, layers: np.ndarray, gate: str
+) -> np.ndarray:
+    """The distance of what `synthesise` returned from each unitary, in the Frobenius norm."""
+    built = kak.product(layers[:, 0])
+    for depth in range(1, counts.max(initial=0) + 1):
+        chosen = counts >= depth
+        built[chosen] = kak.product(layers[chosen, depth]) @ NATIVE_MATRICES[gate] @ built[chosen]
+    overlaps = (built.conj() * unitaries).sum(axis=(1, 2), keepdims=True)
+    return np.linalg.norm(built * (overlaps / np.abs(overlaps)) - unitaries, axis=(1, 2))
+
+
+def _counts(angles: np.ndarray, gate: str, negligible: float) -> np.ndarray:
     x, y, z = np.abs(angles).T
     counts = np.full(len(angles), 3)
     if gate == "sqrt_iswap":
-        counts[y + z <= x + NEGLIGIBLE] = 2
+        counts[y + z <= x + negligible] = 2
     else:
         if gate == "syc":
-            counts[(x < np.pi / 24 - NEGLIGIBLE) | (x + y + z < np.pi / 8 - NEGLIGIBLE)] = 4
-        counts[(z <= NEGLIGIBLE) & (x + y <= 2 * _STRENGTHS[gate] + NEGLIGIBLE)] = 2
-    counts[np.abs(np.abs(angles) - _NATIVE_ANGLES[gate]).max(axis=1) <= NEGLIGIBLE] = 1
-    counts[x <= NEGLIGIBLE] = 0
+            counts[(x < np.pi / 24 - negligible) | (x + y + z < np.pi / 8 - negligible)] = 4
+        counts[(z <= negligible) & (x + y <= 2 * _STRENGTHS[gate] + negligible)] = 2
+    counts[np.abs(np.abs(angles) - _NATIVE_ANGLES[gate]).max(axis=1) <= negligible] = 1
+    counts[x <= negligible] = 0
     return counts
 
 

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
+import attrs
 import cirq
 import numpy as np
 
 from cirq_hamsim.compiler.read import shannon
+from cirq_hamsim.compiler.read.matrices import check_finite, missing_phase, name_of, unitary_of
 from cirq_hamsim.compiler.read.pauli_products import as_rotation
+from cirq_hamsim.compiler.read.wide_controls import under_controls
 from cirq_hamsim.compiler.sized_cache import SizedCache
+from cirq_hamsim.compiler.subcircuits import as_cirq_condition, protected
 from cirq_hamsim.compiler.tape import (
     ALSO,
     CHANNEL,
@@ -32,20 +36,28 @@ from cirq_hamsim.compiler.tape import (
 )
 from cirq_hamsim.errors import HamsimError, TooLargeError
 from cirq_hamsim.gates.arithmetic.toffoli import TOFFOLI
+from cirq_hamsim.gates.cirq_gates import exact_key, untagged, with_whole_values
 from cirq_hamsim.gates.composite import Composite
 from cirq_hamsim.gates.pauli_rotation import PauliRotation
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
 
 _MAX_MATRIX_QUBITS = 9
-# Beyond this many qubits, Cirq's decomposition of a controlled gate is the shorter.
+# Beyond this many qubits, `wide_controls` is shorter than a Gray code.
 _MAX_CONTROLLED_QUBITS = 10
 
 _FIXED_KINDS = {cirq.CZ: CZ, cirq.CNOT: CNOT, cirq.SWAP: SWAP}
+_FIXED_TYPES = {type(gate) for gate in _FIXED_KINDS}
+# Without a global shift, these are themselves a one-qubit gate under controls.
+_WITH_CONTROLS = {cirq.CXPowGate, cirq.CYPowGate, cirq.CZPowGate}
+_WITH_CONTROLS |= {cirq.CCXPowGate, cirq.CCYPowGate, cirq.CCZPowGate}
 _ONE_ROW, _TWO_ROW = np.array([[[ONE, 0, -1, 0, 0]], [[TWO, 0, 1, 0, 0]]], dtype=np.int32)
 _TO_Z = np.array([[[1, 1], [1, -1]], [[1, -1j], [-1j, 1]], [[1, 1j], [1j, 1]]]) / np.sqrt(2)
 
 # Our gates are equal only if their fields are, so a hit gives just what a miss would.
 _COMPOSITES: SizedCache[Tape] = SizedCache(2_000_000, lambda tape: len(tape) + 100)
+
+# A template's number, and the numbers of the qubits that it borrows.
+_Template = tuple[int, tuple[int, ...]]
 
 
 class TapeBuilder:
@@ -53,7 +65,9 @@ class TapeBuilder:
 
     def __init__(self, first_scratch: int) -> None:
         self._first_scratch = first_scratch
-        self._known: dict[cirq.Gate, tuple[int, tuple[int, ...]]] = {}
+        self._known: dict[Hashable, _Template] = {}
+        # The quick way to the same. Each gate is held, so that no other gets its id.
+        self._by_id: dict[int, tuple[_Template, cirq.Gate]] = {}
         self._templates: list[Tape] = []
         self._conditions: dict[Conditions, int] = {(): 0}
         # For each operation: its template, its condition, and where its qubits start in `_wires`.
@@ -71,14 +85,11 @@ class TapeBuilder:
         if gate is None:
             self.add_tape(_gateless(operation), wires, when)
             return
-        try:
-            entry = self._known.get(gate)
-        except TypeError:  # A user's gate need not be hashable.
-            self.add_tape(flatten_gate(gate), wires, when)
-            return
-        if entry is None:
-            entry = self._known[gate] = self._register(flatten_gate(gate), len(wires))
-        self._call(*entry, wires, when)
+        if (seen := self._by_id.get(id(gate))) is None:
+            if (entry := self._known.get(key := exact_key(gate))) is None:
+                entry = self._known[key] = self._register(flatten_gate(gate), len(wires))
+            seen = self._by_id[id(gate)] = entry, gate
+        self._call(*seen[0], wires, when)
 
     def add_tape(self, tape: Tape, wires: Sequence[int], when: Conditions = ()) -> None:
         """Appends a tape whose first qubits are `wires`, and whose others are borrowed."""
@@ -106,9 +117,10 @@ class TapeBuilder:
             joined = [outer[pair // len(inner)] + inner[pair % len(inner)] for pair in distinct]
             renumbered = [numbers.setdefault(each, len(numbers)) for each in joined]
             rows[:, CONDITION] = np.array(renumbered, dtype=np.int32)[copies]
-        return Tape(rows, pool.ones, pool.twos, pool.events, tuple(numbers)[1:])
+        rounding = float(np.array([tape.rounding for tape in self._templates])[templates].sum())
+        return attrs.evolve(pool, rows=rows, conditions=tuple(numbers)[1:], rounding=rounding)
 
-    def _register(self, tape: Tape, size: int) -> tuple[int, tuple[int, ...]]:
+    def _register(self, tape: Tape, size: int) -> _Template:
         self._templates.append(tape)
         borrowed = 0 if tape.rows is _ONE_ROW or tape.rows is _TWO_ROW else width(tape) - size
         start = self._first_scratch
@@ -133,7 +145,7 @@ def unwrap(operation: cirq.Operation, when: Conditions) -> tuple[cirq.Operation,
         # Sorted, because a set's order changes from one process to the next.
         when += _sorted_conditions(controls)
         operation = operation.without_classical_controls()
-    return operation.untagged, when
+    return untagged(operation), when
 
 
 def check_resolved(value: cirq.Gate | cirq.Operation) -> None:
@@ -146,12 +158,6 @@ def check_resolved(value: cirq.Gate | cirq.Operation) -> None:
         )
 
 
-def check_finite(*arrays: np.ndarray) -> None:
-    """Refuses NaN and infinity."""
-    if not all(np.isfinite(array).all() for array in arrays):
-        raise HamsimError("The circuit has a gate whose angle or matrix is not finite.")
-
-
 def flatten_gate(gate: cirq.Gate) -> Tape:
     """The rows of a gate on qubits 0, 1, ..., with any that it borrows numbered after those."""
     if isinstance(gate, PauliRotation):
@@ -160,11 +166,9 @@ def flatten_gate(gate: cirq.Gate) -> Tape:
         turn = np.diag(np.exp([-1j * gate.angle, 1j * gate.angle]))
         return Tape(rows, np.concatenate([_TO_Z, [turn]]))
     if isinstance(gate, PauliSweeps):
-        period = flatten_period(gate)
-        check_rows(len(period) * gate.repetitions)
-        return period.with_rows(np.tile(period.rows, (gate.repetitions, 1)))
+        return flatten_period(gate).repeated(gate.repetitions)
     if isinstance(gate, Composite):
-        return _COMPOSITES.get(gate, lambda: _flatten_composite(gate))
+        return _COMPOSITES.get(gate, functools.partial(_flatten_composite, gate))
     check_resolved(gate)
     size = gate.num_qubits()
     if isinstance(gate, cirq.MeasurementGate | cirq.WaitGate):
@@ -173,11 +177,15 @@ def flatten_gate(gate: cirq.Gate) -> Tape:
         return Tape([(RESET, 0, -1, 0)])
     if size == 0 or isinstance(gate, cirq.IdentityGate):
         return Tape()
-    if isinstance(gate, cirq.EigenGate) and gate in _FIXED_KINDS:
+    if type(gate) in _FIXED_TYPES and gate in _FIXED_KINDS:
         return Tape([(_FIXED_KINDS[gate], 0, 1, 0)])
     if isinstance(gate, cirq.MatrixGate):
         return _from_matrix(gate)
-    if size <= 2 and (matrix := cirq.unitary(gate, None)) is not None:
+    if isinstance(gate, cirq.ControlledGate):
+        gate = with_whole_values(gate)
+    # A parallel gate's matrix would hide the waits in it.
+    is_small = size <= 2 and not isinstance(gate, cirq.ParallelGate)
+    if is_small and (matrix := unitary_of(gate)) is not None:
         return Tape(_ONE_ROW, matrix) if size == 1 else Tape(_TWO_ROW, (), matrix)
     if rotation := as_rotation(gate):
         return flatten_gate(rotation)
@@ -185,7 +193,7 @@ def flatten_gate(gate: cirq.Gate) -> Tape:
         return tape
 
     qubits = cirq.LineQubit.range(size)
-    if (operations := _decompose(gate.on(*qubits))) is not None:
+    if (operations := _parts(gate, qubits)) is not None:
         return _flatten_all(operations, qubits)
     if cirq.has_unitary(gate):
         return _from_matrix(gate)
@@ -211,7 +219,7 @@ def flatten_period(gate: PauliSweeps) -> Tape:
 
 @functools.lru_cache(maxsize=1 << 12)
 def _sorted_conditions(conditions: frozenset[cirq.Condition]) -> Conditions:
-    return tuple(sorted(conditions, key=repr))
+    return tuple(sorted(map(as_cirq_condition, conditions), key=repr))
 
 
 @functools.lru_cache(maxsize=1 << 12)
@@ -229,47 +237,78 @@ def _event(gate: cirq.Gate, kind: int) -> Tape:
     return Tape(rows, events=(gate,))
 
 
-def _from_matrix(gate: cirq.Gate) -> Tape:
-    size = gate.num_qubits()
+def _from_matrix(gate: cirq.Gate | cirq.Operation) -> Tape:
+    return shannon.unitary_tape(_small_matrix(gate))
+
+
+def _small_matrix(gate: cirq.Gate | cirq.Operation) -> np.ndarray:
+    size = cirq.num_qubits(gate)
     if size > _MAX_MATRIX_QUBITS:
         raise TooLargeError(
             f"A gate given only by its matrix on {size} qubits takes about {4**size / 2:.1g} "
             f"two-qubit gates, and the limit is {_MAX_MATRIX_QUBITS} qubits. "
             "Give it a decomposition."
         )
-    check_finite(matrix := cirq.unitary(gate))
-    return shannon.unitary_tape(matrix)
+    if (matrix := unitary_of(gate)) is None:
+        raise _opaque(gate)
+    check_finite(matrix)
+    return matrix
 
 
 def _from_controls(gate: cirq.Gate) -> Tape | None:
     """Short circuits for Toffolis and for other small gates under controls."""
-    if gate == cirq.CCX:
+    if type(gate) is cirq.CCXPowGate and gate == cirq.CCX:
         return flatten_gate(TOFFOLI)
-    if gate == cirq.CSWAP:
+    if type(gate) is cirq.CSwapGate:
         a, b, c = qubits = cirq.LineQubit.range(3)
         return _flatten_all([cirq.CNOT(c, b), TOFFOLI(a, b, c), cirq.CNOT(c, b)], qubits)
-    if gate.num_qubits() > _MAX_CONTROLLED_QUBITS:
+    values: cirq.ops.AbstractControlValues = cirq.ProductOfSums(())
+    qubits = cirq.LineQubit.range(gate.num_qubits())
+    if isinstance(gate, cirq.ControlledGate):
+        values, gate = gate.control_values, gate.sub_gate
+    if type(gate) in _WITH_CONTROLS and (matrix := _small_matrix(gate))[0, 0] == 1:
+        values, matrix = (
+            values & cirq.ProductOfSums([1] * (gate.num_qubits() - 1)),
+            matrix[-2:, -2:],
+        )
+    elif len(qubits) > gate.num_qubits() and _is_taken_whole(gate):
+        matrix = _small_matrix(gate)
+    else:
         return None
-    fires = np.ones((), dtype=bool)
-    while isinstance(gate, cirq.ControlledGate):
-        chosen = np.zeros(gate.control_qid_shape, dtype=bool)
-        for values in gate.control_values.expand():
-            chosen[values] = True
-        fires, gate = np.multiply.outer(fires, chosen), gate.sub_gate
-    if isinstance(gate, cirq.CXPowGate | cirq.CZPowGate | cirq.CCXPowGate | cirq.CCZPowGate):
-        matrix = cirq.unitary(gate)
-        if matrix[0, 0] == 1:  # These are themselves a one-qubit gate under controls.
-            chosen = np.arange(len(matrix) // 2) == len(matrix) // 2 - 1
-            check_finite(matrix)
-            return shannon.controlled_tape(matrix[-2:, -2:], np.outer(fires, chosen).ravel())
-    is_small = gate.num_qubits() <= 2 and not isinstance(gate, Composite)
-    if fires.ndim and (is_small or isinstance(gate, cirq.MatrixGate)) and cirq.has_unitary(gate):
-        check_finite(cirq.unitary(gate))
-        if gate.num_qubits() == 0:
-            phases = np.where(fires.ravel(), cirq.unitary(gate)[0, 0], 1)
-            return shannon.unitary_tape(np.diag(phases))
-        return shannon.controlled_tape(cirq.unitary(gate), fires.ravel())
-    return None
+    if len(qubits) > _MAX_CONTROLLED_QUBITS:
+        return _flatten_all(cirq.flatten_to_ops(under_controls(matrix, values, qubits)), qubits)
+    fires = np.zeros((2,) * cirq.num_qubits(values), dtype=bool)
+    for bits in values.expand():
+        fires[bits] = True
+    if len(matrix) == 1:
+        return shannon.unitary_tape(np.diag(np.where(fires.ravel(), matrix[0, 0], 1)))
+    return shannon.controlled_tape(matrix, fires.ravel())
+
+
+def _is_taken_whole(gate: cirq.Gate) -> bool:
+    """Whether a gate under controls is built from its matrix, and not from its parts."""
+    if isinstance(gate, Composite) or not cirq.has_unitary(gate):
+        return False
+    if gate.num_qubits() <= 2 or isinstance(gate, cirq.MatrixGate) or not missing_phase(gate):
+        return True
+    return _decompose(gate.on(*cirq.LineQubit.range(gate.num_qubits()))) is None
+
+
+def _parts(gate: cirq.Gate, qubits: Sequence[cirq.Qid]) -> list[cirq.Operation] | None:
+    """The gate's decomposition, unless it has none that agrees with its matrix."""
+    if not isinstance(gate, cirq.ControlledGate):
+        return _decompose(gate.on(*qubits)) if missing_phase(gate) else None
+    own = gate.sub_gate.controlled(gate.num_controls(), gate.control_values, gate.control_qid_shape)
+    if own != gate:  # The gate knows a better way to be controlled.
+        return [own.on(*qubits)]
+    if isinstance(gate.sub_gate, Composite):
+        return _decompose(gate.on(*qubits))
+    controls, targets = qubits[: gate.num_controls()], qubits[gate.num_controls() :]
+    if (parts := _parts(gate.sub_gate, targets)) is None or not cirq.has_unitary(gate):
+        return None
+    if (phase := missing_phase(gate.sub_gate)) != 1:
+        parts.append(cirq.global_phase_operation(phase))
+    return [cirq.ControlledOperation(controls, part, gate.control_values) for part in parts]
 
 
 def _flatten_composite(gate: Composite) -> Tape:
@@ -282,10 +321,12 @@ def _gateless(operation: cirq.Operation) -> Tape:
     check_resolved(operation)
     if isinstance(operation, cirq.CircuitOperation) and operation.repeat_until:
         raise HamsimError("A repeat_until loop inside a gate cannot be compiled. Move it outside.")
+    if isinstance(operation, cirq.CircuitOperation):
+        operation = protected(operation)
     if (operations := _decompose(operation)) is not None:
         return _flatten_all(operations, operation.qubits)
     if cirq.has_unitary(operation):
-        return _from_matrix(cirq.MatrixGate(cirq.unitary(operation)))
+        return _from_matrix(operation)
     raise _opaque(operation)
 
 
@@ -307,7 +348,6 @@ def _flatten_all(tree: Iterable[cirq.Operation], qubits: Sequence[cirq.Qid]) -> 
 
 
 def _opaque(value: cirq.Gate | cirq.Operation) -> HamsimError:
-    name = type(value).__name__ if type(value).__repr__ is object.__repr__ else repr(value)
     return HamsimError(
-        f"Cannot compile {name[:200]}: it has no decomposition, no unitary and no Kraus form."
+        f"Cannot compile {name_of(value)}: it has no decomposition, no unitary and no Kraus form."
     )

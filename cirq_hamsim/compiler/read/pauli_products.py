@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import cirq
 import numpy as np
 
+from cirq_hamsim.gates.cirq_gates import untagged
 from cirq_hamsim.gates.pauli_rotation import PauliRotation
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
@@ -42,18 +43,21 @@ def as_rotation(gate: cirq.Gate | None) -> PauliRotation | None:
     return PauliRotation(letters, math.pi * float(exponent) / 2)
 
 
-def gather_rotations(operations: Sequence[cirq.Operation]) -> Sequence[cirq.Operation]:
+def gather_rotations(
+    operations: Sequence[cirq.Operation], is_kept: Callable[[cirq.Operation], bool]
+) -> Sequence[cirq.Operation]:
     """Makes one `PauliSweeps` of the rotations, in their order, if they are all that entangles.
 
-    One-qubit gates may come before them, and those and measurements after.
+    One-qubit gates may come before them, and those and measurements after. An operation that
+    `is_kept` is not gathered.
     """
     before, after, rotations = [], [], []
     started: dict[cirq.Qid, int] = {}
     finished: set[cirq.Qid] = set()
     for operation in operations:
-        qubits, gate = operation.qubits, operation.gate
+        qubits, gate = operation.qubits, untagged(operation).gate
         is_free = finished.isdisjoint(qubits)
-        if is_free and (rotation := as_rotation(gate)):
+        if is_free and (rotation := as_rotation(gate)) and not is_kept(operation):
             rotations.append((rotation, [started.setdefault(q, len(started)) for q in qubits]))
         elif len(qubits) > 1 and not isinstance(gate, cirq.MeasurementGate):
             return operations

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import attrs
 import cirq
@@ -11,10 +11,11 @@ import numpy as np
 
 from cirq_hamsim.compiler.read.flattening import (
     TapeBuilder,
-    check_finite,
     check_resolved,
     unwrap,
 )
+from cirq_hamsim.compiler.read.kept import kept_tape, tags_of
+from cirq_hamsim.compiler.read.matrices import check_finite
 from cirq_hamsim.compiler.read.pauli_products import gather_rotations
 from cirq_hamsim.compiler.read.statements import (
     Queries,
@@ -24,8 +25,11 @@ from cirq_hamsim.compiler.read.statements import (
     Sweeps,
     Until,
 )
-from cirq_hamsim.compiler.tape import Conditions, check_rows
+from cirq_hamsim.compiler.read.waits import stretches
+from cirq_hamsim.compiler.subcircuits import protected, with_tags_of
+from cirq_hamsim.compiler.tape import ALSO, BARRIER, Conditions, Tape, check_rows
 from cirq_hamsim.errors import HamsimError
+from cirq_hamsim.gates.cirq_gates import exact_key
 from cirq_hamsim.gates.composite import Composite
 from cirq_hamsim.gates.pauli_rotation import PauliRotation
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
@@ -43,17 +47,26 @@ class Reader:
     Attributes:
         numbers: The number of each logical qubit. Scratch qubits come after them.
         system_size: How many of them are a program's system, or 0 for a plain circuit.
+        gate: The native gate, to which kept operations are lowered at once.
+        tags_to_ignore: The tags that keep an operation apart from all others.
     """
 
     numbers: Mapping[cirq.Qid, int]
-    system_size: int = 0
+    system_size: int
+    gate: str
+    tags_to_ignore: frozenset[Hashable]
+
+    def is_kept(self, operation: cirq.Operation) -> bool:
+        """Whether a tag protects the operation."""
+        is_plain = type(operation) is cirq.GateOperation
+        return not is_plain and not self.tags_to_ignore.isdisjoint(tags_of(operation))
 
     def read(self, block: cirq.AbstractCircuit, *, post_selected: bool = False) -> list[Statement]:
         """Reads a circuit. If it is `post_selected`, only a query's outcome 0 need be right."""
         reading = _Reading(self, post_selected)
         if self.system_size and len(self.numbers) == self.system_size + 1:
             reading.clean.add(self.system_size)
-        reading.add_all(gather_rotations(list(block.all_operations())), ())
+        reading.add_circuit(block, (), gather=True)
         return reading.finish()
 
 
@@ -66,15 +79,26 @@ class _Reading:
         self.clean: set[int] = set()  # The qubits that are known to be |0>.
         self.gates = TapeBuilder(len(reader.numbers))
         self.queries: _OpenRun | None = None
+        self.kept: dict[Hashable, Tape] = {}
+
+    def add_circuit(self, circuit: cirq.AbstractCircuit, when: Conditions, *, gather: bool) -> None:
+        for index, operations in enumerate(stretches(circuit)):
+            if index:
+                wires = range(len(self.reader.numbers))
+                rows = [(ALSO if wire else BARRIER, wire, -1, 0) for wire in wires]
+                self._add_tape(Tape(rows), wires, ())
+            self.add_all(
+                gather_rotations(operations, self.reader.is_kept) if gather else operations, when
+            )
 
     def add_all(self, operations: Iterable[cirq.Operation], outer: Conditions) -> None:
         numbers = self.reader.numbers
         for operation in operations:
-            when = outer
+            when, given = outer, operation
             if type(operation) is not cirq.GateOperation:
                 operation, when = unwrap(operation, when)
                 if isinstance(operation, cirq.CircuitOperation):
-                    self._add_subcircuit(operation, when)
+                    self._add_subcircuit(protected(operation), given, when)
                     continue
             try:
                 wires = [numbers[qubit] for qubit in operation.qubits]
@@ -82,6 +106,9 @@ class _Reading:
                 raise HamsimError(
                     f"A block acts on {stray}, which its plan does not list."
                 ) from None
+            if type(given) is not cirq.GateOperation and self.reader.is_kept(given):
+                self._add_kept(operation, tags_of(given), wires, when)
+                continue
             if not when and self.queries and self.queries.take(operation, wires):
                 continue
             if self.queries:
@@ -102,6 +129,20 @@ class _Reading:
         if not when and type(operation.gate) is cirq.ResetChannel:
             self.clean.update(wires)
 
+    def _add_kept(
+        self, bare: cirq.Operation, tags: tuple[Hashable, ...], wires: list[int], when: Conditions
+    ) -> None:
+        key = bare.gate and (exact_key(bare.gate), tags)
+        if key is None or key not in self.kept:
+            self.kept[key] = kept_tape(bare, tags, self.reader.gate)
+        self._add_tape(self.kept[key], wires, when)
+        self.clean.difference_update(wires)
+
+    def _add_tape(self, tape: Tape, wires: Sequence[int], when: Conditions) -> None:
+        if self.queries:
+            self._close()
+        self.gates.add_tape(tape, wires, when)
+
     def _add_composite(self, operation: cirq.Operation, gate: Composite, wires: list[int]) -> None:
         if isinstance(gate, PauliSweeps):
             check_finite(gate.angles)
@@ -116,7 +157,10 @@ class _Reading:
         else:
             self._add_plain(operation, wires, ())
 
-    def _add_subcircuit(self, operation: cirq.CircuitOperation, when: Conditions) -> None:
+    def _add_subcircuit(
+        self, operation: cirq.CircuitOperation, given: cirq.Operation, when: Conditions
+    ) -> None:
+        """Opens a subcircuit. `given` is the same with its tags, which its operations inherit."""
         if not isinstance(operation.repetitions, int | np.integer):
             check_resolved(operation)
         count = abs(int(operation.repetitions))
@@ -125,21 +169,22 @@ class _Reading:
             bare = operation.replace(
                 repeat_until=None, measurement_key_map={}, parent_path=(), extern_keys=frozenset()
             )
-            self._add_statement(Until(self._read_body(bare, when), operation))
+            self._add_statement(Until(self._read_body(bare, given, when), operation))
         elif count <= 1 or (operation.use_repetition_ids and cirq.is_measurement(operation)):
             check_rows(count * len(operation.circuit))
-            self.add_all(operation.mapped_circuit().all_operations(), when)
+            self.add_circuit(with_tags_of(given, operation.mapped_circuit()), when, gather=False)
         else:
             sign = int(operation.repetitions) // count
             once = operation.replace(
                 repetitions=sign, repetition_ids=None, use_repetition_ids=False
             )
-            self._add_statement(Repeat(self._read_body(once, when), count))
+            self._add_statement(Repeat(self._read_body(once, given, when), count))
 
-    def _read_body(self, operation: cirq.CircuitOperation, when: Conditions) -> list[Statement]:
+    def _read_body(
+        self, operation: cirq.CircuitOperation, given: cirq.Operation, when: Conditions
+    ) -> list[Statement]:
         body = _Reading(self.reader)
-        operations = list(operation.mapped_circuit().all_operations())
-        body.add_all(operations if when else gather_rotations(operations), when)
+        body.add_circuit(with_tags_of(given, operation.mapped_circuit()), when, gather=not when)
         return body.finish()
 
     def _add_statement(self, statement: Statement) -> None:

@@ -21,8 +21,6 @@ _Y_TO_Z = np.array([[1, -1j], [-1j, 1]]) / np.sqrt(2)
 
 def unitary_tape(matrix: np.ndarray) -> Tape:
     """A circuit for a unitary whose most significant qubit is 0."""
-    if np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max() > 1e-14:
-        matrix = scipy.linalg.polar(matrix)[0]  # Cirq accepts matrices that are nearly unitary.
     return _tape(_unitary(matrix, range(len(matrix).bit_length() - 1)))
 
 

@@ -19,7 +19,7 @@ from cirq_hamsim.compiler.route import swap_search
 from cirq_hamsim.compiler.route.permuting import swaps_home
 from cirq_hamsim.compiler.simplify.cancelling import simplify
 from cirq_hamsim.compiler.simplify.merging import FIXED_MATRICES, merge
-from cirq_hamsim.compiler.tape import CONDITION, FIRST, KIND, SECOND, SWAP, Tape
+from cirq_hamsim.compiler.tape import CONDITION, FIRST, KEPT, KIND, SECOND, SWAP, Tape
 
 # By effort: the beam's usual width, and the number of gates beyond which it narrows.
 _WIDTHS = ((2, 20_000), (24, 20_000), (128, 50_000))
@@ -61,9 +61,8 @@ class Problem:
         blocks = tape.rows[is_block]
         counts = block_counts(tape, gate)
         swapped = native_counts(SWAP_MATRIX @ np.concatenate([FIXED_MATRICES, tape.twos]), gate)
-        extra = np.where(
-            blocks[:, CONDITION], swap_search.SWAP_COST, swapped[block_items(blocks)] - counts
-        )
+        is_closed = (blocks[:, CONDITION] > 0) | (blocks[:, KIND] == KEPT)  # No SWAP can join it.
+        extra = np.where(is_closed, swap_search.SWAP_COST, swapped[block_items(blocks)] - counts)
         pairs = np.ascontiguousarray(blocks[:, FIRST : SECOND + 1])
         costs = np.stack([counts, extra], axis=1)
         return cls(tape, swap_search.Gates(pairs, layers[order][is_block], costs), carriers)

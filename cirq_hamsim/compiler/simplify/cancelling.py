@@ -13,7 +13,6 @@ from cirq_hamsim.compiler.tape import (
     ITEM,
     KIND,
     NATIVE,
-    NEGLIGIBLE,
     ONE,
     SECOND,
     Tape,
@@ -51,7 +50,7 @@ def _cancel_once(tape: Tape) -> Tape:
     Two CZs in the same stretches of both wires cancel, but for a Z opposite each flip between.
     """
     rows = tape.rows
-    sizes = np.abs(tape.ones[:, 0]) <= NEGLIGIBLE / 2
+    sizes = np.abs(tape.ones[:, 0]) <= tape.negligible / 2
     is_one = (rows[:, KIND] == ONE) & (rows[:, CONDITION] == 0)
     flips, passes = np.zeros(len(rows), dtype=bool), rows[:, KIND] == NATIVE
     gates = np.flatnonzero(passes)
@@ -79,7 +78,13 @@ def _cancel_once(tape: Tape) -> Tape:
         kept[places] = (parities[2 * early + side] - parities[2 * late + (side ^ crossed)]) % 2
         # A Z passes through its stretch at the price of a global phase, so either place will do.
         rows[places] = _one_qubit_rows(tape.rows[early, SECOND - side], len(tape.ones))
-    return merge(_with_one(tape, rows[kept], _PAULI_Z))
+    # A gate that was passed may be only nearly diagonal, or nearly a flip.
+    tilts = np.zeros(len(rows))
+    tilts[is_one] = np.abs(tape.ones[:, 0]).min(axis=1)[tape.rows[is_one, ITEM]]
+    sums = np.empty(len(wires))
+    sums[order] = np.cumsum(np.where(passes, tilts, 0)[order >> 1])
+    ends = sums.reshape(-1, 2).sum(axis=1)
+    return merge(_with_one(tape, rows[kept], _PAULI_Z, 2 * float((ends[late] - ends[early]).sum())))
 
 
 def _one_qubit_rows(qubits: np.ndarray, item: int) -> np.ndarray:
@@ -88,6 +93,5 @@ def _one_qubit_rows(qubits: np.ndarray, item: int) -> np.ndarray:
     return rows
 
 
-def _with_one(tape: Tape, rows: np.ndarray, matrix: np.ndarray) -> Tape:
-    ones = np.concatenate([tape.ones, [matrix]])
-    return Tape(rows, ones, tape.twos, tape.events, tape.conditions)
+def _with_one(tape: Tape, rows: np.ndarray, matrix: np.ndarray, lost: float = 0.0) -> Tape:
+    return tape.with_tables(rows, np.concatenate([tape.ones, [matrix]]), tape.twos, lost)

@@ -12,11 +12,11 @@ from cirq_hamsim.compiler.tape import (
     CONDITION,
     CZ,
     FIRST,
+    GATE_ROUNDING,
     ITEM,
     KIND,
     MEASURE,
     NATIVE,
-    NEGLIGIBLE,
     ONE,
     SECOND,
     SWAP,
@@ -50,11 +50,12 @@ def merge(tape: Tape, *, z_rotation: int = STOPS) -> Tape:
     rows = np.empty((room, 5), dtype=np.int32)
     ones = np.empty((room, 2, 2), dtype=np.complex128)
     twos = np.empty((pairs + 1, 4, 4), dtype=np.complex128)
-    count = _merge(
+    count, lost = _merge(
         tape.rows,
         tape.ones,
         np.concatenate([FIXED_MATRICES, tape.twos]),
         z_rotation,
+        tape.negligible,
         rows,
         ones,
         twos,
@@ -68,7 +69,7 @@ def merge(tape: Tape, *, z_rotation: int = STOPS) -> Tape:
         chosen = np.flatnonzero(rows[:, KIND] == kind)
         tables.append(table[rows[chosen, ITEM]])
         rows[chosen, ITEM] = np.arange(len(chosen))
-    return Tape(rows, tables[0], tables[1], tape.events, tape.conditions)
+    return tape.with_tables(rows, tables[0], tables[1], lost)
 
 
 @bare_kernel
@@ -77,28 +78,31 @@ def _merge(
     source_ones: np.ndarray,
     source_twos: np.ndarray,
     z_rotation: int,
+    negligible: float,
     rows: np.ndarray,
     ones: np.ndarray,
     twos: np.ndarray,
     below: np.ndarray,
     top: np.ndarray,
     layer: np.ndarray,
-) -> int:
+) -> tuple[int, float]:
     """Keeps a stack of rows on each qubit: `top` is its last row, and `below` the links.
 
     A conditioned gate merges only with rows from `barrier` on, since a measurement may have
-    changed what the condition reads.
+    changed what the condition reads. Returns the number of rows, and what was rounded away.
     """
     # With one integer type for each argument, Numba compiles each helper only once.
     count = blocks = barrier = 0 * len(top)
-    spare = len(twos) - 1
+    spare, lost = len(twos) - 1, 0.0
     for index in range(len(source)):
         kind, condition = source[index, KIND], source[index, CONDITION]
         item = source[index, ITEM] + 0
         a, b = source[index, FIRST], source[index, SECOND]
         floor = barrier if condition else 0
         if kind == ONE:
+            before = count
             count = _push(source_ones, item, a, condition, floor, rows, ones, below, top, count)
+            lost += GATE_ROUNDING / 2 if count == before else 0.0
             continue
 
         # The one-qubit gates that could join this row, and the rows under them.
@@ -113,8 +117,10 @@ def _merge(
         joins = joins and TWO <= rows[block, KIND] <= SWAP and rows[block, CONDITION] == condition
         if not joins:
             passes = kind == NATIVE and z_rotation != STOPS
-            open_a = passes and open_a and _is_diagonal(ones, last_a)
-            open_b = passes and open_b and _is_diagonal(ones, last_b)
+            open_a = passes and open_a and _tilt(ones, last_a) <= negligible / 2
+            open_b = passes and open_b and _tilt(ones, last_b) <= negligible / 2
+            lost += _straighten(ones, last_a) if open_a else 0.0
+            lost += _straighten(ones, last_b) if open_b else 0.0
         if open_a:
             rows[last_a, KIND], top[a] = _GONE, below[last_a, 0]
         if open_b:
@@ -156,7 +162,10 @@ def _merge(
             for i in range(4):
                 upper = twos[spare, i, 0] * w + twos[spare, i, 1] * x
                 twos[slot, i, j] = upper + twos[spare, i, 2] * y + twos[spare, i, 3] * z
-        if _factor(twos, slot, layer):
+        lost += GATE_ROUNDING
+        gap = _factor(twos, slot, layer, negligible)
+        if gap >= 0:
+            lost += gap
             rows[block, KIND] = _GONE
             for side in range(2):
                 qubit = rows[block, FIRST + side]
@@ -164,11 +173,12 @@ def _merge(
                 count = _push(layer, side, qubit, condition, floor, rows, ones, below, top, count)
 
     for row in range(count):
-        if rows[row, KIND] == ONE and _is_diagonal(ones, row):
-            gap = ones[row, 0, 0] - ones[row, 1, 1]
-            if _square(gap) <= NEGLIGIBLE**2:
+        if rows[row, KIND] == ONE and _tilt(ones, row) <= negligible / 2:
+            gap = math.sqrt(_square(ones[row, 0, 0] - ones[row, 1, 1]))
+            if gap <= negligible:
                 rows[row, KIND] = _GONE
-    return count
+                lost += gap / 2 + _tilt(ones, row)
+    return count, lost
 
 
 @bare_kernel
@@ -205,8 +215,17 @@ def _square(value: complex) -> float:
 
 
 @bare_kernel
-def _is_diagonal(ones: np.ndarray, row: int) -> bool:
-    return _square(ones[row, 0, 1]) <= (NEGLIGIBLE / 2) ** 2
+def _tilt(ones: np.ndarray, row: int) -> float:
+    """How far a one-qubit gate is from diagonal."""
+    return math.sqrt(_square(ones[row, 0, 1]))
+
+
+@bare_kernel
+def _straighten(ones: np.ndarray, row: int) -> float:
+    """Makes a gate that is nearly diagonal quite so, and returns the change."""
+    tilt = _tilt(ones, row)
+    ones[row, 0, 1] = ones[row, 1, 0] = 0
+    return tilt
 
 
 @bare_kernel
@@ -229,8 +248,11 @@ def _apply_one(ones: np.ndarray, row: int, bit: int, twos: np.ndarray, slot: int
 
 
 @bare_kernel
-def _factor(twos: np.ndarray, slot: int, layer: np.ndarray) -> bool:
-    """Tells whether a block is a product of one-qubit gates, and if so writes them to `layer`."""
+def _factor(twos: np.ndarray, slot: int, layer: np.ndarray, negligible: float) -> float:
+    """If a block is nearly a product of one-qubit gates, writes them to `layer`.
+
+    Returns how nearly, or -1 if it is no such product.
+    """
     column = 0
     for j in range(1, 4):
         if _square(twos[slot, 0, j]) > _square(twos[slot, 0, column]):
@@ -239,14 +261,15 @@ def _factor(twos: np.ndarray, slot: int, layer: np.ndarray) -> bool:
         for j in range(2):
             layer[0, i, j] = twos[slot, 2 * i, 2 * j + (column & 1)]
             layer[1, i, j] = twos[slot, i, (column & 2) + j]
-    pivot = twos[slot, 0, column]
+    pivot, total = twos[slot, 0, column], 0.0
     for i in range(4):
         for j in range(4):
             gap = layer[0, i >> 1, j >> 1] * layer[1, i & 1, j & 1] - pivot * twos[slot, i, j]
-            if _square(gap) > _square(pivot) * NEGLIGIBLE**2:
-                return False
+            if _square(gap) > _square(pivot) * negligible**2:
+                return -1.0
+            total += _square(gap)
     for side in range(2):
         scale = 1 / math.sqrt(_square(layer[side, 0, 0]) + _square(layer[side, 0, 1]))
         for i in range(4):
             layer[side, i >> 1, i & 1] *= scale
-    return True
+    return math.sqrt(total / _square(pivot))
