@@ -58,10 +58,14 @@ def _operate(operation, axes, branches):
     if isinstance(gate, cirq.PauliMeasurementGate | cirq_google.InternalGate):
         return run(cirq.Circuit(cirq.decompose_once(operation)), axes, branches)
     operators = cirq.kraus(operation)
-    return [
-        (records, np.concatenate([_times(matrix, states, places) for matrix in operators]))
-        for records, states in branches
-    ]
+    return [(records, _channel(operators, states, places)) for records, states in branches]
+
+
+def _channel(operators, states, places):
+    """Drops the states that cannot occur, or each reset would double their number."""
+    found = np.concatenate([_times(matrix, states, places) for matrix in operators])
+    sizes = np.abs(found).reshape(len(found), -1).max(axis=1)
+    return found[sizes >= sizes.max() * TOLERANCE / 100]
 
 
 _native_matrix = functools.cache(cirq.unitary)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import attrs
@@ -60,6 +60,13 @@ class FreeOrder(NamedTuple):
     paulis: PauliStrings
     mirrored: bool
     ancilla: cirq.Qid | None = None
+
+
+class Measured(NamedTuple):
+    """A circuit's unitary up to a phase, and how far off the matrix itself may be."""
+
+    matrix: np.ndarray
+    uncertainty: float
 
 
 class Emulator(Protocol):
@@ -161,8 +168,13 @@ class Program(abc.ABC):
         """The rotations and two-qubit gates of a mean shot before routing, or 0 if not known."""
         return 0
 
-    def with_rounding(self, rounding: float) -> tuple[Program, str]:
-        """The program whose bound allows for so much rounding, and any warning that is due."""
+    def with_rounding(
+        self, rounding: float, measure: Callable[[], Measured | None]
+    ) -> tuple[Program, str]:
+        """The program whose bound allows for so much rounding, and any warning that is due.
+
+        `measure` is slow. It gives what the rounded gates really do, where that can be found.
+        """
         return self, ""
 
     def emulator(self) -> Emulator | None:

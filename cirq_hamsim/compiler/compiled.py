@@ -15,11 +15,12 @@ from cirq_hamsim.compiler import timing
 from cirq_hamsim.compiler.emit.cirq_objects import Loop, count_rows, runs
 from cirq_hamsim.compiler.emit.durations_tag import with_durations
 from cirq_hamsim.compiler.emit.layout_tag import layout_tag, read_layouts
+from cirq_hamsim.compiler.native_matrix import PRECISION, native_matrix
 from cirq_hamsim.compiler.native_program import AdaptiveCode, FixedCode, NativeShot
 from cirq_hamsim.compiler.tape import KEPT, NATIVE, Piece
 from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.hardware.device import Device
-from cirq_hamsim.program import Program, Shot, success_remarks
+from cirq_hamsim.program import Measured, Program, Shot, success_remarks
 
 MAX_UNROLLED = 10_000_000
 
@@ -104,6 +105,13 @@ class Compiled:
     ) -> tuple[Mapping[cirq.Qid, cirq.Qid], Mapping[cirq.Qid, cirq.Qid]]:
         """The initial and final layouts that a `tagged_circuit` carries."""
         return read_layouts(circuit)
+
+    def _measured(self) -> Measured | None:
+        """The unitary of a small circuit with no ancillas. It is for checking `plan`'s bound."""
+        if not isinstance(code := self._code, FixedCode):
+            return None
+        matrix = native_matrix(code.parts, code.emitter, self.initial_layout, self.final_layout)
+        return None if matrix is None else Measured(matrix, PRECISION * self.rounding)
 
     def shot(self, rng: np.random.Generator) -> Shot:
         """Runs one shot, undos included: yields native circuits, and is sent their records."""

@@ -101,7 +101,8 @@ def compile(
         compiled = _compile_best_program(source, settings)
     else:
         compiled = _compile_circuit(source, settings)
-    compiled = attrs.evolve(compiled, plan=charge(compiled.plan, compiled.rounding))
+    plan = charge(compiled.plan, compiled.rounding, compiled._measured)
+    compiled = attrs.evolve(compiled, plan=plan)
     for note in compiled.notes:
         warnings.warn(note, DeviceWarning, stacklevel=2)
     return compiled

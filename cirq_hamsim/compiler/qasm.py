@@ -23,7 +23,7 @@ from cirq_hamsim.compiler.compiled import Compiled
 from cirq_hamsim.compiler.lower.lowering import lower
 from cirq_hamsim.compiler.read.flattening import flatten_gate, width
 from cirq_hamsim.compiler.read.matrices import check_finite, missing_phase, unitary_of
-from cirq_hamsim.compiler.rounding import charge, rounding_before_routing
+from cirq_hamsim.compiler.rounding import charge
 from cirq_hamsim.compiler.subcircuits import protected
 from cirq_hamsim.errors import HamsimError, TooLargeError, check_count
 from cirq_hamsim.gates.cirq_gates import untagged
@@ -105,7 +105,7 @@ def to_qasm(program: Any, *, attempts: int | None = None, measure: bool = False)
             "Ask for a larger error or a shorter time."
         )
     if isinstance(program, Program):
-        charge(program, rounding_before_routing(program))
+        charge(program, tape.GATE_ROUNDING * size)
     writer = _Writer(qubits, set(_looped_keys(operations)))
     body = writer.block(operations)
     if measure:

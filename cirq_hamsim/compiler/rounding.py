@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from cirq_hamsim.compiler.emit.cirq_objects import Loop, all_pieces
 from cirq_hamsim.compiler.tape import GATE_ROUNDING, KIND, NATIVE, ONE, Piece
-from cirq_hamsim.program import Program
+from cirq_hamsim.program import Measured, Program
 
 # A program whose blocks are compiled on demand is charged for each of its gates before routing.
 _FOR_A_LOGICAL_GATE = 16 * GATE_ROUNDING
@@ -40,13 +40,15 @@ def rounding_before_routing(program: Program) -> float:
     return _FOR_A_LOGICAL_GATE * program.gate_count()
 
 
-def charge(program: Program | None, rounding: float) -> Program | None:
+def charge(
+    program: Program | None, rounding: float, measure: Callable[[], Measured | None] = lambda: None
+) -> Program | None:
     """The program with `rounding` in its bound. Warns, or refuses, where that is too much."""
     if program is None:
         doubt = f"Over so many gates, rounding may change the circuit by {rounding:.2g}."
         doubt = doubt if rounding > _NOTICEABLE else ""
     else:
-        program, doubt = program.with_rounding(rounding)
+        program, doubt = program.with_rounding(rounding, measure)
     if doubt:
         warnings.warn(doubt, RoundingWarning, stacklevel=3)
     return program

@@ -51,6 +51,12 @@ def protected(operation: cirq.CircuitOperation) -> cirq.CircuitOperation:
     return result
 
 
+def with_final_keys(loop: cirq.CircuitOperation) -> cirq.CircuitOperation:
+    """The same `repeat_until` loop, with every map and scope applied to its body and condition."""
+    body = loop.replace(repeat_until=None).mapped_circuit().freeze()
+    return cirq.CircuitOperation(body, repeat_until=loop._mapped_repeat_until)
+
+
 def with_tags_of(outer: cirq.Operation, circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:
     """The circuit, with the tags of the operation that held it on each of its own."""
     if not (tags := outer.tags + outer.untagged.without_classical_controls().tags):
@@ -109,6 +115,5 @@ def _protected(operation: cirq.Operation) -> cirq.Operation:
         return operation
     bare = operation.without_classical_controls()
     inner, conditions = _protected(bare), map(_protected_condition, operation.classical_controls)
-    # Cirq drops the tags under a condition when it maps keys, and keeps those above it.
-    guarded = inner.untagged.with_classical_controls(*conditions).with_tags(*inner.tags)
+    guarded = cirq.ClassicallyControlledOperation(inner, list(conditions))
     return operation if inner is bare and guarded == operation else guarded

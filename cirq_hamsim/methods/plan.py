@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import attrs
@@ -13,18 +13,19 @@ import cirq
 import numpy as np
 
 from cirq_hamsim._display import Tabular, chance, figure
-from cirq_hamsim.errors import HamsimError, TooLargeError, check_count
+from cirq_hamsim.errors import TooLargeError, check_count
 from cirq_hamsim.gates.cost import Cost
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.commutation import keeps_product
-from cirq_hamsim.program import Outcome, Program, Shot
+from cirq_hamsim.methods.precision import (
+    LEAST_CHARGED,
+    SHOWS,
+    excess_warning,
+    measured_error,
+)
+from cirq_hamsim.program import Measured, Outcome, Program, Shot
 
 MAX_OPERATIONS = 5_000_000
-# Rounding below this share of an error does not show in the digits that are given of it.
-_SHOWS = 1e-4
-# The allowance for rounding is generous, but not by this factor.
-_HOPELESS = 100
-_LEAST_ROUNDING = 1e-12  # that is charged where no error was asked for
 _COUNT_LABELS = {
     "queries": "queries",
     "oracle_calls": "oracle calls",
@@ -129,7 +130,7 @@ class Plan(Program, Tabular):
     def budget(self) -> Mapping[str, float]:
         """The parts of `error_bound`, by name."""
         parts, ceiling = dict(self._budget), self._ceiling
-        if self._rounding > _SHOWS * math.fsum(parts.values()):
+        if self._rounding and (self.task.error or self._rounding > SHOWS * sum(parts.values())):
             parts["double precision"] = self._rounding
         if ceiling is not None and (room := ceiling - math.fsum(parts.values())) > 0:
             # Rounding must not lift the sum above an error that was asked for.
@@ -165,24 +166,29 @@ class Plan(Program, Tabular):
         cost = self.cost()
         return cost.two_qubit_gates + cost.rotations
 
-    def with_rounding(self, rounding: float) -> tuple[Plan, str]:
+    def with_rounding(
+        self, rounding: float, measure: Callable[[], Measured | None]
+    ) -> tuple[Plan, str]:
         error = self.task.error
-        if rounding <= (_LEAST_ROUNDING if error is None else _SHOWS * error):
+        if rounding <= (LEAST_CHARGED if error is None else SHOWS * error):
             return self, ""
-        advice = "Ask for a larger error, or use fewer gates, as a higher order would."
-        if error is not None and rounding > _HOPELESS * error:
-            raise HamsimError(
-                f"Double precision cannot deliver the error {error:g} in this circuit: the "
-                f"rounding of its gates may add up to {rounding:.2g}. {advice}"
-            )
+        if error is None or math.fsum([*self._budget.values(), rounding]) <= error:
+            return self._charged(rounding), ""
+        # The allowance is generous, and a small circuit may prove to need less of it.
+        distance = (
+            math.inf if self.ancillas else measured_error(self.hamiltonian, self.time, measure)
+        )
+        if distance <= self.error_bound:
+            return self, ""
+        if distance <= error * (1 - SHOWS):
+            return self._charged((error - math.fsum(self._budget.values())) * (1 - 1e-9)), ""
+        charged = self._charged(rounding)
+        return charged, excess_warning(error, rounding, charged.error_bound)
+
+    def _charged(self, rounding: float) -> Plan:
         charged = copy.copy(self)
         object.__setattr__(charged, "_rounding", rounding)
-        if error is None or charged.error_bound <= error:
-            return charged, ""
-        return charged, (
-            f"In double precision the rounding of this circuit's gates may add {rounding:.2g}, so "
-            f"its bound is {charged.error_bound:.5g} and not the {error:g} asked for. {advice}"
-        )
+        return charged
 
     def resources(self) -> Resources:
         """Expected qubits, queries and gates, found without building a circuit."""

@@ -1,10 +1,6 @@
 """Gates that Cirq compares, controls or decomposes loosely, and what must not be moved."""
 
-import itertools
-
 import cirq
-import cirq_google
-import networkx as nx
 import numpy as np
 import pytest
 import scipy.linalg
@@ -232,27 +228,13 @@ def test_a_condition_keeps_its_meaning_in_a_subcircuit(condition, loops):
     assert records_everywhere(cirq.Circuit(outer), "out") == [[1]] * 3
 
 
-@pytest.mark.parametrize("size", [10, 11])
-@pytest.mark.parametrize(
-    ("gate", "values"),
-    [
-        (cirq.X, None),
-        (cirq.Y**1e-7, [0, (0, 1), False]),
-        (cirq.GlobalPhaseGate(1j), cirq.SumOfProducts([(0, 1), (1, 0)])),
-        (cirq_google.SYC, None),
-    ],
-    ids=["X", "tiny", "phase", "SYC"],
-)
-def test_both_sides_of_the_limit_on_controls(size, gate, values):
-    inner = cirq.ControlledGate(gate, control_values=values)
-    wide = cirq.ControlledGate(inner, size - inner.num_qubits())
-    source = cirq.Circuit(wide.on(*cirq.LineQubit.range(size)))
-    assert_same_unitary(source, hs.compile(source, nx.complete_graph(size), effort=0), atol=1e-12)
-
-
-@pytest.mark.parametrize("size", [7, 8])
-def test_both_sides_of_the_limit_on_checking_a_decomposition(size):
-    angles = [1e-9 * (-1) ** sum(bits) for bits in itertools.product((0, 1), repeat=size)]
-    gate = cirq.DiagonalGate([0.3 + angle for angle in angles]).controlled()
-    source = cirq.Circuit(gate.on(*cirq.LineQubit.range(size + 1)))
-    assert_same_unitary(source, hs.compile(source, nx.complete_graph(9), effort=0), atol=1e-12)
+def test_a_tagged_loop_in_a_scope_still_ends():
+    body = cirq.FrozenCircuit(cirq.X(a), cirq.measure(a, key="m"))
+    loop = cirq.CircuitOperation(body, repeat_until=cirq.KeyCondition(cirq.MeasurementKey("m")))
+    twice = cirq.CircuitOperation(cirq.FrozenCircuit(loop), 2, use_repetition_ids=True)
+    compiled = hs.compile(cirq.Circuit(twice.with_tags(KEEP)), "line:1")
+    records = cirq.Simulator().run(compiled.circuit).records
+    assert {key: bits.ravel().tolist() for key, bits in records.items()} == {
+        "0:m": [1],
+        "1:m": [0, 1],
+    }

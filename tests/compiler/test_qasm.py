@@ -42,9 +42,15 @@ def test_gates_keep_their_unitaries():
         [cirq_google.SYC(a, b), cirq.SQRT_ISWAP(c, b), cirq.CZ(a, c) ** 0.3, cirq.CNOT(c, a)],
         [cirq.SWAP(a, b), cirq.CCX(c, a, b), cirq.CCZ(a, b, c), cirq.FSimGate(0.3, 0.4)(a, b)],
     )
-    for program, atol in ((circuit, 1e-12), (cirq.Circuit(wide(a, b, c)), 1e-7)):
+    bent = cirq.GridQubit(0, 0), cirq.GridQubit(1, 0), cirq.GridQubit(0, 1)
+    awkward = cirq.Circuit(
+        cirq.ThreeQubitDiagonalGate([0, 1, 2, 4, 8, 16, 32, 64])(*bent),
+        cirq.MatrixGate(cirq.unitary(cirq.XX**1e-9))(*bent[:2]),
+        (cirq.H(bent[0]) ** 1e-7).controlled_by(*bent[1:], control_values=[False, True]),
+    )
+    for program in (circuit, cirq.Circuit(wide(a, b, c)), awkward):
         cirq.testing.assert_allclose_up_to_global_phase(
-            unitary_of(hs.to_qasm(program)), program.unitary(), atol=atol, rtol=0
+            unitary_of(hs.to_qasm(program)), program.unitary(), atol=1e-12, rtol=0
         )
 
 
@@ -100,6 +106,36 @@ def test_compiled_bcs_with_undo_gives_the_same_distribution():
     ours, theirs = frequencies(expected), frequencies(records)
     assert ours[:4].sum() > 0.05
     assert (abs(ours - theirs) <= 4 * np.sqrt((ours + theirs) / 4_000)).all()
+
+
+def test_a_plan_with_undos_gives_the_distribution_of_its_circuit():
+    plan = hs.evolve("1 [X0] + 0.5 [Z0]", 0.09, method=hs.BCS("recycled", steps=1))
+    circuit = plan.circuit(attempts=7) + cirq.measure(a, key="out")
+    expected = hs.simulate(circuit, shots=5_000, seed=1, engine="fast").records["out"].mean()
+    found = run_on_aer(hs.to_qasm(plan, attempts=7, measure=True), 5_000)["result"].mean()
+    assert [found, expected] == pytest.approx([0.014, 0.014], abs=0.006)
+
+
+def test_a_condition_keeps_its_index_and_target_in_a_subcircuit():
+    first = cirq.KeyCondition(cirq.MeasurementKey("m"), index=0)
+    is_zero = cirq.BitMaskKeyCondition("m", target_value=0, equal_target=True)
+    body = cirq.FrozenCircuit(
+        [cirq.X(a), cirq.measure(a, key="m")] * 2,
+        [cirq.X(b).with_classical_controls(first), cirq.X(c).with_classical_controls(is_zero)],
+    )
+    circuit = cirq.Circuit(cirq.CircuitOperation(body, measurement_key_map={"m": "n"}))
+    assert run_on_aer(hs.to_qasm(circuit, measure=True), 1)["result"].tolist() == [[0, 1, 1]]
+
+
+def test_both_sides_of_the_limit_on_a_formulas_bits():
+    def circuit(size):
+        qubits = cirq.LineQubit.range(size)
+        high = cirq.X(a).with_classical_controls(sympy.Symbol("m") >= 2 ** (size - 1))
+        return cirq.Circuit(cirq.X(a), cirq.measure(qubits, key="m"), high)
+
+    assert not run_on_aer(hs.to_qasm(circuit(10), measure=True), 1)["result"].any()
+    with pytest.raises(hs.HamsimError, match="reads 11 bits"):
+        hs.to_qasm(circuit(11))
 
 
 def test_what_cannot_be_expressed_is_refused():

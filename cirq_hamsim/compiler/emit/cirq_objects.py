@@ -162,9 +162,9 @@ class Loop:
 
     @functools.cached_property
     def circuit(self) -> cirq.FrozenCircuit:
-        """A circuit of the loop alone. Its keys are mapped and scoped as the source's are."""
+        """A circuit of the loop alone."""
         body = cirq.FrozenCircuit.from_moments(*self.emitter.moments(self.parts))
-        return cirq.FrozenCircuit(protected(self.source.replace(circuit=body, qubit_map={})))
+        return cirq.FrozenCircuit(protected(self.source.replace(circuit=body)))
 
 
 @attrs.frozen(eq=False)
@@ -224,7 +224,7 @@ def _distinct(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order[is_new], copies
 
 
-def phased_xz_gates(tape: Tape) -> tuple[list[cirq.Gate], np.ndarray]:
+def phased_xz_gates(tape: Tape) -> tuple[list[cirq.PhasedXZGate], np.ndarray]:
     """The distinct gates that equal the tape's `ones` up to a phase, and each matrix's number."""
     ones, noise = tape.ones, min(1e-15, tape.negligible / 4)
     phases = np.sqrt(ones[:, 0, 0] * ones[:, 1, 1] - ones[:, 0, 1] * ones[:, 1, 0])

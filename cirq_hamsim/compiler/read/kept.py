@@ -52,6 +52,7 @@ def kept_tape(operation: cirq.Operation, tags: tuple[Hashable, ...], gate: str) 
     untouched = np.setdiff1d(np.arange(size), tape.rows[:, FIRST : SECOND + 1]).tolist()
     rows = [[CHANNEL, qubit, -1, 0, 0] for qubit in untouched]
     events: list[cirq.Gate] = [_IDLE]
+    event: cirq.Gate
     for kind, first, second, item, condition in tape.rows.tolist():
         if kind == ONE:
             kind, event = CHANNEL, turns[numbers[item]]

@@ -26,7 +26,7 @@ from cirq_hamsim.compiler.read.statements import (
     Until,
 )
 from cirq_hamsim.compiler.read.waits import stretches
-from cirq_hamsim.compiler.subcircuits import protected, with_tags_of
+from cirq_hamsim.compiler.subcircuits import protected, with_final_keys, with_tags_of
 from cirq_hamsim.compiler.tape import ALSO, BARRIER, Conditions, Tape, check_rows
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.gates.cirq_gates import exact_key
@@ -165,11 +165,8 @@ class _Reading:
             check_resolved(operation)
         count = abs(int(operation.repetitions))
         if operation.repeat_until:
-            # The keys stay as they are, since the loop that is emitted maps and scopes them.
-            bare = operation.replace(
-                repeat_until=None, measurement_key_map={}, parent_path=(), extern_keys=frozenset()
-            )
-            self._add_statement(Until(self._read_body(bare, given, when), operation))
+            loop = with_final_keys(operation)
+            self._add_statement(Until(self._read_body(loop.base_operation(), given, when), loop))
         elif count <= 1 or (operation.use_repetition_ids and cirq.is_measurement(operation)):
             check_rows(count * len(operation.circuit))
             self.add_circuit(with_tags_of(given, operation.mapped_circuit()), when, gather=False)
