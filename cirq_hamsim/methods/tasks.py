@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Iterable
+from typing import TypeVar
 
 import cirq
 import numpy as np
@@ -21,6 +22,8 @@ from cirq_hamsim.methods.terms.split import split
 _MAX_EXPANSION_ENTRIES = 1 << 18
 # Up to here a matrix's Pauli terms beat the arithmetic that its 1-sparse parts need.
 _FEW_TERMS = 64
+
+_PlanT = TypeVar("_PlanT", bound=Plan)
 
 
 def pauli_form(task: Task, method: str) -> PauliHamiltonian:
@@ -58,7 +61,7 @@ def forms(task: Task) -> list[PauliHamiltonian | Splitting]:
     return [parts.hamiltonian] if isinstance(parts, PauliSplitting) else [*terms, parts]
 
 
-def cheapest(plans: Iterable[Plan]) -> Plan:
+def cheapest(plans: Iterable[_PlanT]) -> _PlanT:
     """The plan with the fewest two-qubit gates. A lone plan is not counted."""
     first, *others = plans
     return min(first, *others, key=lambda plan: plan.cost().two_qubit_gates) if others else first

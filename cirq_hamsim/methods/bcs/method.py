@@ -12,6 +12,7 @@ from cirq_hamsim.methods.bcs.unary import Unary
 from cirq_hamsim.methods.plan import Method, Plan, Task
 from cirq_hamsim.methods.tasks import cheapest
 from cirq_hamsim.methods.terms.split import split
+from cirq_hamsim.methods.tidying import with_tidying
 
 ENCODINGS = ("auto", "recycled", "unary", "compressed")
 # Within these, every count and angle stays inside the range of a double.
@@ -68,6 +69,9 @@ class BCS(Method):
             raise HamsimError(f"BCS plans for errors down to {_SMALLEST_ERROR}, not {task.error}.")
         if self.order == 2 and task.hamiltonian.is_time_dependent:
             raise HamsimError("BCS with order=2 needs a Hamiltonian that is constant in time.")
+        return with_tidying(task, self._plan)
+
+    def _plan(self, task: Task) -> BCSPlan:
         splitting = split(task.hamiltonian, start_time=task.start_time, time=task.time)
         planner = Planner(task, splitting, self.steps, self.max_weight, self.reorder)
         if planner.action > _LARGEST_ACTION:

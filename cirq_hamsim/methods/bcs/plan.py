@@ -79,6 +79,11 @@ class BCSPlan(Plan):
     def requirements(self) -> frozenset[str]:
         return frozenset({"reset", "feed_forward"} if self.adaptive else ())
 
+    def charged(self, task: Task, dropped: float) -> BCSPlan:
+        """The same circuits as a plan for `task`, with `dropped` added to the budget."""
+        charge = {"dropped terms": dropped} if dropped else {}
+        return attrs.evolve(self, task=task, approximations={**self.approximations, **charge})
+
     def cost(self) -> Cost:
         return self.encoding.cost()
 
@@ -152,9 +157,11 @@ class BCSPlan(Plan):
         return math.exp(math.fsum(logs))
 
     def free_order(self) -> FreeOrder | None:
-        encoding, h = self.encoding, self.hamiltonian
-        free = self.reorder and self.adaptive
-        if not (free and isinstance(encoding, Recycled) and isinstance(h, PauliHamiltonian)):
+        encoding = self.encoding
+        if not (self.reorder and self.adaptive and isinstance(encoding, Recycled)):
+            return None
+        # The encoding's own Hamiltonian lacks the terms that were dropped.
+        if not isinstance(h := encoding.task.hamiltonian, PauliHamiltonian):
             return None
         return FreeOrder(h.paulis[list(encoding.sequence)], encoding.mirrored, encoding.ancillas[0])
 

@@ -27,6 +27,11 @@ class EncodedPlan(Plan):
     truncation_name: ClassVar[str]
     task: Task
     encoding: BlockEncoding
+    dropped: float = 0.0
+
+    def charged(self, task: Task, dropped: float) -> EncodedPlan:
+        """The same circuits as a plan for `task`, with `dropped` added to the budget."""
+        return attrs.evolve(self, task=task, dropped=dropped)
 
     @property
     @abc.abstractmethod
@@ -83,6 +88,8 @@ class EncodedPlan(Plan):
         budget = {self.truncation_name: self.truncation if self.action else 0.0}
         if self.encoding.rounding:
             budget["rounding"] = self.encoding.rounding
+        if self.dropped:
+            budget["dropped terms"] = self.dropped
         return budget
 
     def cost(self) -> Cost:

@@ -26,6 +26,7 @@ from cirq_hamsim.methods.lcu.encoding import BlockEncoding, block_encodings
 from cirq_hamsim.methods.lcu.plan import EncodedPlan
 from cirq_hamsim.methods.plan import Method, Plan, Task
 from cirq_hamsim.methods.tasks import cheapest, check_fixed, required_error
+from cirq_hamsim.methods.tidying import with_tidying
 from cirq_hamsim.program import Section
 
 # The rotations take time quadratic in the degree: about a minute here.
@@ -52,6 +53,9 @@ class QSP(Value, Method):
     def plan(self, task: Task) -> Plan:
         if self.degree is None:
             required_error(task, "QSP", "the degree")
+        return with_tidying(task, self._cheapest, expand=True)
+
+    def _cheapest(self, task: Task) -> QSPPlan:
         return cheapest(self._plan(task, each) for each in block_encodings(task, "QSP"))
 
     def _plan(self, task: Task, encoding: BlockEncoding) -> QSPPlan:

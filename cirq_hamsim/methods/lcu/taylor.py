@@ -24,6 +24,7 @@ from cirq_hamsim.methods.lcu.encoding import BlockEncoding, block_encodings
 from cirq_hamsim.methods.lcu.plan import EncodedPlan
 from cirq_hamsim.methods.plan import Method, Plan, Task
 from cirq_hamsim.methods.tasks import cheapest, check_fixed, required_error
+from cirq_hamsim.methods.tidying import with_tidying
 from cirq_hamsim.program import Section
 
 # Two order qubits are needed to hold the weight that pads the series to 2.
@@ -51,6 +52,9 @@ class Taylor(Value, Method):
     def plan(self, task: Task) -> Plan:
         if self.order is None:
             required_error(task, "Taylor", "the order")
+        return with_tidying(task, self._cheapest, expand=True)
+
+    def _cheapest(self, task: Task) -> TaylorPlan:
         return cheapest(self._plan(task, each) for each in block_encodings(task, "Taylor"))
 
     def _plan(self, task: Task, encoding: BlockEncoding) -> TaylorPlan:

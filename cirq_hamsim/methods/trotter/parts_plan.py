@@ -17,7 +17,9 @@ from cirq_hamsim.methods.accuracy.step_count import fewest_steps
 from cirq_hamsim.methods.plan import Plan, Task, check_size, fresh_ancillas
 from cirq_hamsim.methods.tasks import check_fixed, phase_operations
 from cirq_hamsim.methods.terms.base import Exponentials, Splitting
+from cirq_hamsim.methods.terms.split import split
 from cirq_hamsim.methods.terms.timeline import Grid, Timeline
+from cirq_hamsim.methods.tidying import with_tidying
 from cirq_hamsim.methods.trotter.bounds import StepBound, stage_weight
 from cirq_hamsim.methods.trotter.formulas import Formula, suzuki
 from cirq_hamsim.program import Section
@@ -38,12 +40,30 @@ class PartsTrotterPlan(Plan):
     formula: Formula
     timeline: Timeline
     steps: int
+    dropped: float = 0.0
 
     @classmethod
     def of(
         cls, task: Task, splitting: Splitting, formulas: Sequence[Formula], steps: int | None
-    ) -> PartsTrotterPlan:
+    ) -> Plan:
         """The plan with the given steps, or else the cheapest that meets the task's error."""
+
+        def plan(each: Task) -> PartsTrotterPlan:
+            parts = splitting
+            if each is not task:
+                parts = split(each.hamiltonian, start_time=task.start_time, time=task.time)
+            return cls._of_parts(each, parts, formulas, steps)
+
+        return with_tidying(task, plan)
+
+    def charged(self, task: Task, dropped: float) -> PartsTrotterPlan:
+        """The same circuits as a plan for `task`, with `dropped` added to the budget."""
+        return attrs.evolve(self, task=task, dropped=dropped)
+
+    @classmethod
+    def _of_parts(
+        cls, task: Task, splitting: Splitting, formulas: Sequence[Formula], steps: int | None
+    ) -> PartsTrotterPlan:
         formula, error = formulas[0], task.error
         timeline = Timeline.of(splitting.drives, task.start_time, task.time, error, cut="jumps")
         if steps is None:
@@ -82,6 +102,7 @@ class PartsTrotterPlan(Plan):
             ),
             "rounding": self.exponentials.rounding * _path(self.formula, self.task),
             **self.timeline.budget,
+            **({"dropped terms": self.dropped} if self.dropped else {}),
         }
 
     @property
