@@ -162,6 +162,9 @@ def test_networks(qubits, terms):
     angles = rng.uniform(-0.4, 0.4, terms)
     source = cirq.Circuit(PauliSweeps(PauliStrings.from_codes(codes), [angles]).on(*logical))
     compiled = hs.compile(source, "grid:8x8" if qubits > 19 else f"line:{qubits}", effort=0)
+    if qubits <= 11:  # Tracking loses its way where many strings crowd onto few qubits.
+        assert_right(source, compiled)
+        return
     ends = ([at[q] for q in logical] for at in (compiled.initial_layout, compiled.final_layout))
     assert by_tracking(compiled.circuit, Claim(codes, angles, *ends, None)) < 1e-7
 
