@@ -20,7 +20,9 @@ def as_path(path: object) -> Path:
     """Checks that `path` can be one, and expands `~`."""
     if not isinstance(path, str | os.PathLike):
         raise HamsimError(f"Expected the path of a file, not a {type(path).__name__}.")
-    return Path(os.path.expanduser(os.fsdecode(path)))
+    spelled = os.fsdecode(path)
+    # No user's name has a zero byte. Opening the path will say so.
+    return Path(spelled if "\0" in spelled else os.path.expanduser(spelled))
 
 
 @contextlib.contextmanager

@@ -71,7 +71,7 @@ class Document:
                 f"{MAX_DOCUMENT_BYTES >> 20} MiB. Save it as text or CSV, which need far less."
             )
         try:
-            return cls(json.loads(text[start:], object_pairs_hook=_object), text, start)
+            return cls(json.loads(text[start:], object_pairs_hook=as_object), text, start)
         except (ValueError, RecursionError):
             values = _Parser(text, start).values()
         return cls(values[0] if len(values) == 1 else values, text, start)
@@ -94,7 +94,8 @@ class Document:
         return kind(f"{where}: {error}" if where else str(error))
 
 
-def _object(listed: list[tuple[Any, Any]]) -> dict[Any, Any]:
+def as_object(listed: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    """The object with these keys and values, which remembers any repeats."""
     plain = dict(listed)
     if len(plain) == len(listed):
         return plain
@@ -103,8 +104,16 @@ def _object(listed: list[tuple[Any, Any]]) -> dict[Any, Any]:
     return repeated
 
 
-def _hashable(key: Any) -> Any:
-    return tuple(map(_hashable, key)) if isinstance(key, list) else key
+def plain_value(word: str) -> Any:
+    """What a word without quotes stands for. An unusual number stays a string."""
+    if number := _PLAIN_NUMBER.fullmatch(word):
+        return float(word.lower().replace("d", "e")) if number[1] else int(word)
+    return _WORDS.get(word.lower(), word)
+
+
+def hashable(key: Any) -> Any:
+    """Turns the lists in a key into tuples."""
+    return tuple(map(hashable, key)) if isinstance(key, list) else key
 
 
 class _FoundError(Exception):
@@ -177,18 +186,16 @@ class _Parser:
         if self._call_follows():
             return self._call(word)
         self._position = word.end()
-        if number := _PLAIN_NUMBER.fullmatch(word[0]):
-            return float(word[0].lower().replace("d", "e")) if number[1] else int(word[0])
-        return _WORDS.get(word[0].lower(), word[0])
+        return plain_value(word[0])
 
     def _container(self) -> Any:
         opening = self._peek()
         self._position += 1
         items: list[Any] = []
-        separated = False
+        separated = spaced = False
         while self._peek() != _CLOSING[opening]:
             if opening == "{":
-                key = _hashable(self._child(...))
+                key = hashable(self._child(...))
                 if not isinstance(key, str) and "{" in repr(key):
                     self._fail("a simpler key")
                 if self._peek() != ":":
@@ -196,17 +203,24 @@ class _Parser:
                 self._position += 1
                 items.append((key, self._child(key)))
             else:
-                if opening == "(" and (keyword := _KEYWORD.match(self._text, self._position)):
-                    self._position = keyword.end()
+                keyword = _KEYWORD.match(self._text, self._position) if opening == "(" else None
+                self._position = keyword.end() if keyword else self._position
                 items.append(self._child(len(items)))
-            if self._peek() in (",", ";"):
+                if keyword and keyword[1] == "dtype":
+                    items.pop()
+                    separated = False
+            following = self._peek()
+            if following in (",", ";") and not spaced:
                 self._position += 1
                 separated = True
-            elif self._peek() != _CLOSING[opening]:
-                self._fail(f"',' or '{_CLOSING[opening]}'")
+            elif following != _CLOSING[opening]:
+                # NumPy prints an array with spaces alone between its items.
+                spaced = opening == "[" and not separated and following not in ",;"
+                if not spaced or not self._text[self._position - 1].isspace():
+                    self._fail(f"',' or '{_CLOSING[opening]}'")
         self._position += 1
         if opening == "{":
-            return _object(items)
+            return as_object(items)
         return items[0] if opening == "(" and len(items) == 1 and not separated else items
 
     def _call(self, word: re.Match[str]) -> Any:

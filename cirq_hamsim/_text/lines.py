@@ -25,6 +25,15 @@ def without_comments(text: str) -> str:
     return _COMMENT.sub("", text)
 
 
+def has_inner_comment(text: str) -> bool:
+    """Whether a line of comment follows a line with a digit, as one that heads a section does."""
+    if not any(mark in text for mark in ("#", "//", "%", "!")):
+        return False
+    first = re.search(r"^[ \t]*+(?![#%!/])[^\d\n]*+\d", text, re.MULTILINE)
+    inner = re.compile(r"\n[ \t]*+(?:[#%!]|//)")
+    return first is not None and inner.search(text, first.end()) is not None
+
+
 def content_lines(text: str, start: int = 0) -> Iterator[tuple[int, str]]:
     """The lines that are not blank, trimmed, each with its position in `text`."""
     for match in _CONTENT.finditer(text, start):

@@ -13,15 +13,16 @@ FLAGS = re.IGNORECASE | re.ASCII
 REAL = r"(?:(?:\d++(?:[.,]\d++){0,8}\.?|\.\d++)(?:[ed][+-]?\d++)?|(?:nan|inf(?:inity)?)(?![a-z]))"
 # 2I is twice the identity, and the i of 2ixz or 2i0 is a Pauli factor.
 _UNIT = r"(?:im|j|(?-i:i))(?![a-z0-9(_])"
-_BARE = rf"{REAL}(?: ?[+-] ?{REAL}{_UNIT}|{_UNIT}|/\d++(?![.,ed]))?"
-_PAIR = rf"\( *+[+-]?{REAL} *+[,;] *+[+-]?{REAL} *+\)"
+# NumPy aligns complex numbers with spaces, as in 1.  +0.j.
+_BARE = rf"{REAL}(?: *+[+-] ?{REAL}{_UNIT}|{_UNIT}|/\d++(?![.,ed]))?"
+PAIR = rf"\( *+[+-]?{REAL} *+[,;] *+[+-]?{REAL} *+\)"
 _WRAPPER = r"(?:np\.|numpy\.)?(?:float|complex)\d{0,3}"
 NUMBER = (
     rf"(?:{_BARE}|(?:{_WRAPPER})?"
-    rf"(?:\( *+[+-]?(?:{REAL} ?[+-] ?{REAL}I|{_BARE}) *+\)|{_PAIR}))"
+    rf"(?:\( *+[+-]?(?:{REAL} ?[+-] ?{REAL}I|{_BARE}) *+\)|{PAIR}))"
 )
 
-_CELL = re.compile(rf"[+-]? *+(?:{REAL} ?[+-] ?{REAL} ?\*?i|{NUMBER})", FLAGS)
+_CELL = re.compile(rf"[+-]? *+(?:{REAL} *+[+-] ?{REAL} ?\*?i|{NUMBER})", FLAGS)
 _REAL = re.compile(rf"[+-]?{REAL}", FLAGS)
 _WRAPPED = re.compile(rf"([+-]?) *(?:{_WRAPPER})?\((.*)\)", FLAGS)
 _COMPLEX = re.compile(rf"([+-]?{REAL}(?=[+-]))?([+-]?{REAL})\*?(?:im|[ij])", FLAGS)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import cirq_hamsim as hs
+from cirq_hamsim._files import as_path
 from cirq_hamsim.errors import HamsimError
 
 if TYPE_CHECKING:
@@ -153,6 +154,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
             parameters.append(parameter.replace(annotation=hints[name]))
 
     def expanded(**values: Any) -> None:
+        # A shell leaves the ~ of --output=~/file alone, and it must be gone before any check.
+        values = {name: as_path(v) if isinstance(v, Path) else v for name, v in values.items()}
         for name, group in groups.items():
             fields = {field.name: values.pop(field.name) for field in dataclasses.fields(group)}
             values[name] = group(**fields)

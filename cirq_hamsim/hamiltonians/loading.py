@@ -31,7 +31,7 @@ def load(
     cutoff: float = DEFAULT_CUTOFF,
     qubits: Iterable[cirq.Qid] | None = None,
 ) -> Hamiltonian:
-    """Reads Pauli text or tables, JSON, HDF5, fermion text, FCIDUMP, Matrix Market, .npy or .npz.
+    """Reads Pauli text or tables, JSON, YAML, HDF5, fermion operators, integrals or a matrix.
 
     The format is told from the content, and nothing in the file is run. A choice that its owner
     should know about, such as padding, is issued as a warning.

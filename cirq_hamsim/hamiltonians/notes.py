@@ -19,6 +19,11 @@ class Notes:
     assumed: list[str] = attrs.Factory(list)
     notable: list[str] = attrs.Factory(list)
 
+    def extend(self, other: "Notes") -> None:
+        """Takes over the sentences of `other`."""
+        self.assumed += other.assumed
+        self.notable += other.notable
+
     def warn(self, prefix: str = "") -> None:
         """Issues the notable ones, as from the caller of the public function that calls this."""
         for note in dict.fromkeys(self.notable):

@@ -73,6 +73,7 @@ class TermCollector:
         num_qubits: One more than the highest qubit mentioned, even by a term that cancels.
         label_length: The length of the dense labels, or 0 if there were none.
         listed: How many terms were added, duplicates included.
+        repeated: How many of them `build` found to be duplicates.
     """
 
     def __init__(self, *, reverse: bool = False) -> None:
@@ -80,6 +81,7 @@ class TermCollector:
         self.num_qubits = 0
         self.label_length = 0
         self.listed = 0
+        self.repeated = 0
         self._reverse = reverse
         self._room = limits.MAX_TERMS
         self._values = array.array("d")
@@ -101,6 +103,11 @@ class TermCollector:
     def _count(self, terms: int) -> None:
         self.listed += terms
         if self.listed > self._room:
+            self.check_room(self.listed)
+
+    def check_room(self, terms: int) -> None:
+        """Refuses more terms than the limit for the qubits so far."""
+        if terms > self._room:
             raise TooLargeError(
                 f"There are more than {self._room:,} terms, the limit on {self.num_qubits:,} "
                 "qubits. Merge or drop terms, or give the Hamiltonian as a SparseOracle."
@@ -168,6 +175,7 @@ class TermCollector:
             qubits = cirq.LineQubit.range(max(1, self.num_qubits))
         self.reserve(len(qubits))
         x, z, values = _merged(*self._rows(), np.frombuffer(self._values, dtype=complex))
+        self.repeated = self.listed - len(values)
         _check_real(x, z, values)
         is_identity = ~(x.any(axis=1) | z.any(axis=1))
         identity = float(values.real[is_identity].sum())

@@ -32,6 +32,11 @@ from cirq_hamsim.hardware.device_table import AMBIGUOUS_NUMBER_ADVICE, read_devi
 from cirq_hamsim.hardware.generic import DEFAULT_DURATIONS_NS, GATES, MAX_COUPLERS, check_size
 
 _JSON_START = re.compile(r"^[ \t]*+(?=[\[{])", re.MULTILINE)
+# Python's tuples: a pair alone on a line, a pair of pairs, or more than two pairs in a row.
+_PAIR = r"\( *+\d++ *+[,;] *+\d++ *+\)"
+_TUPLES = re.compile(
+    rf"^[ \t]*+(?=\(\(|(?:{_PAIR}[,; ]*+){{3}}|(?:{_PAIR},?[ \t]*+(?:\n\s*+|\Z))++\Z)", re.MULTILINE
+)
 _FIELDS = (
     *("format", "version", "name", "source", "description", "gates", "durations_ns"),
     *("reset", "feed_forward", "qubits", "couplers"),
@@ -67,19 +72,30 @@ def read_device(path: Path) -> Device:
 def _json_reader(text: str) -> _Reader | None:
     start = _JSON_START.search(text, 0, 1 << 16)
     if start is None:
+        text = without_comments(text)
+        first = re.search(r"^[ \t]*+[(\d]", text, re.MULTILINE)
+        start = _TUPLES.match(text, first.start()) if first else None
+    if start is None:
         return None
+    title = without_comments(text[: start.start()]).strip()
     # A title may stand above the JSON, but no part of the JSON itself.
-    if re.search(r'"\s*+:', without_comments(text[: start.start()])):
+    if re.search(r'"\s*+:', title):
         raise HamsimError("The JSON does not begin with {.")
     document = Document.parse(text, start.end())
-    if isinstance(document.root, Mapping):
-        return _Reader(document.root, document.at, text)
-    return _Reader({"couplers": document.root}, lambda at, e: document.at(at[1:], e), text)
+    notes = {f"The text above the data was ignored: {shown(title)}.": None}
+    notes = notes if re.search(r"[\d%]", title) else {}
+    root = document.root
+    if isinstance(root, Mapping):
+        return _Reader(root, document.at, text, notes=notes)
+    if isinstance(root, list) and [type(item) for item in root] == [int, int]:
+        root = [root]
+    return _Reader({"couplers": root}, lambda at, e: document.at(at[1:], e), text, notes=notes)
 
 
 def _table_reader(text: str) -> _Reader:
     text = without_comments(text)
-    fields, positions = read_device_table(text)
+    notes: list[str] = []
+    fields, positions = read_device_table(text, notes)
     if not positions:
         raise HamsimError("This is not a device file: it is neither JSON nor a list of couplers.")
 
@@ -88,7 +104,7 @@ def _table_reader(text: str) -> _Reader:
             return on_line(error, text, positions[address[0], address[1]])
         return error if isinstance(error, HamsimError) else HamsimError(error)
 
-    return _Reader(fields, blame, text, lists_all_qubits=False)
+    return _Reader(fields, blame, text, lists_all_qubits=False, notes=dict.fromkeys(notes))
 
 
 @attrs.define

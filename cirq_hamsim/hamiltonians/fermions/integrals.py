@@ -35,34 +35,46 @@ def from_integrals(
     *,
     mapping: str,
     cutoff: float,
+    electrons: int | None = None,
 ) -> PauliHamiltonian:
     """H = constant + Σ h[p,q] a†(p,σ) a(q,σ) + ½ Σ (pq|rs) a†(p,σ) a†(r,τ) a(s,τ) a(q,σ).
 
     `two_body` holds (pq|rs), in chemists' order. Orbital p has modes 2p (up) and 2p + 1 (down).
+    Where the spins differ, `one_body` is a stack of up and down, and `two_body` a stack of up-up,
+    down-down and up-down.
     """
-    count = len(one_body)
+    hopping = one_body if one_body.ndim == 3 else one_body[None]
+    meeting = two_body if two_body.ndim == 5 else two_body[None]
+    spins, count = hopping.shape[:2]
     check_orbitals(count)
-    if one_body.shape != (count,) * 2 or two_body.shape != (count,) * 4:
+    if hopping.shape[2] != count or meeting.shape != (2 * spins - 1, *(count,) * 4):
         raise HamsimError(
             f"Integrals of shapes {one_body.shape} and {two_body.shape} do not belong together."
         )
-    if 32 * np.count_nonzero(two_body) > limits.MAX_LADDER_PRODUCTS:
+    if 32 * (nonzero := max(map(np.count_nonzero, meeting))) > limits.MAX_LADDER_PRODUCTS:
         raise TooLargeError(
-            f"The molecule has {np.count_nonzero(two_body):,} two-electron integrals, and the "
+            f"The molecule has {nonzero:,} two-electron integrals, and the "
             f"limit is {limits.MAX_LADDER_PRODUCTS // 32:,}. Choose a smaller active space."
         )
-    # Exchanging the electrons gives the same operator, so each pair is summed once.
-    pairs = (two_body / 2 + two_body.transpose(2, 3, 0, 1) / 2).transpose(0, 2, 3, 1)
-    hops, meets = tensor_products(one_body, (1, 0)), tensor_products(pairs, (1, 1, 0, 0))
-    p, r, s, q = meets.modes.T
-    alike = (p < r) & (s != q)
+    # Exchanging electrons of one kind gives the same operator, so each pair is summed once.
+    meets = [_meetings(block / 2 + block.transpose(2, 3, 0, 1) / 2) for block in meeting[:spins]]
     products = [tensor_products(np.array(constant), ())]
     for spin in (0, 1):
-        products.append(_with_spins(hops, spin))
-        products.append(_with_spins(meets, spin, alike))
-    products.append(_with_spins(meets, np.array([0, 1, 1, 0])))
+        p, r, s, q = meets[spin % spins].modes.T
+        products.append(_with_spins(tensor_products(hopping[spin % spins], (1, 0)), spin))
+        products.append(_with_spins(meets[spin % spins], spin, (p < r) & (s != q)))
+    unlike = meets[0] if spins == 1 else _meetings(meeting[2])
+    products.append(_with_spins(unlike, np.array([0, 1, 1, 0])))
+    if electrons is not None:
+        notes.assumed.append(
+            f"The molecule has {electrons} electrons, but the operator spans every number."
+        )
     notes.assumed.append("Orbital p has the modes 2p (spin up) and 2p + 1 (spin down).")
     return to_qubits(products, mapping, notes, num_modes=2 * count, cutoff=cutoff)
+
+
+def _meetings(two_body: np.ndarray) -> Products:
+    return tensor_products(two_body.transpose(0, 2, 3, 1), (1, 1, 0, 0))
 
 
 def from_openfermion_integrals(

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
 
+from cirq_hamsim._text.documents import plain_value
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hamiltonians.notes import Notes
 
@@ -16,6 +17,7 @@ _NAMES = (
     {"h", "ham", "qubitham", "qubitop", "qubitoperator"},
 )
 _SHOWN = 20
+_Value = TypeVar("_Value")
 
 
 class SeveralOperatorsError(HamsimError):
@@ -37,6 +39,19 @@ def _plain(name: Any) -> str:
 def names_hamiltonian(name: Any) -> bool:
     """Whether a key says that its value is the Hamiltonian."""
     return any(_plain(name) in names for names in _NAMES)
+
+
+def keyed(found: Iterable[tuple[str, _Value]]) -> dict[str, _Value]:
+    """The operators by key. A key that comes again is numbered, so that none is lost."""
+    operators: dict[str, _Value] = {}
+    repeats: dict[str, int] = {}
+    for key, read in found:
+        unique = key
+        while unique in operators:
+            repeats[key] = repeats.get(key, 1) + 1
+            unique = f"{key}/{repeats[key]}"
+        operators[unique] = read
+    return operators
 
 
 def choose(keys: Sequence[str], wanted: str | None, notes: Notes) -> str:
@@ -75,6 +90,7 @@ def _asked_for(keys: Sequence[str], wanted: str) -> str:
     if list(keys) == [""]:
         raise HamsimError(f"There is one operator and it has no key, so leave out '{wanted}'.")
     found = [key for key in keys if f"/{wanted.lower()}/" in f"/{key.lower()}/"]
+    found = found or [key for key in keys if f"/{_steps(wanted)}/" in f"/{_steps(key)}/"]
     if len(found) == 1:
         return found[0]
     if found:
@@ -84,6 +100,12 @@ def _asked_for(keys: Sequence[str], wanted: str) -> str:
     near = difflib.get_close_matches(wanted, keys, n=5) if len(keys) > _SHOWN else []
     choices = f"The nearest are {_listed(near)}" if near else f"The keys are {_listed(keys)}"
     raise HamsimError(f"No operator has the key '{wanted}'. {choices}.")
+
+
+def _steps(key: str) -> str:
+    """Spells 0.70, 0,7 and 0.7 alike."""
+    steps = (plain_value(step.replace(",", ".")) for step in key.lower().split("/"))
+    return "/".join(str(float(step) if type(step) is int else step) for step in steps)
 
 
 def _listed(keys: Sequence[str]) -> str:

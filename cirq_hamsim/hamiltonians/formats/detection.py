@@ -10,16 +10,16 @@ from typing import IO
 
 from cirq_hamsim._files import PathLike, as_path, check_size, opened, read_all
 from cirq_hamsim._text.decoding import decode
-from cirq_hamsim._text.documents import Document
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.formats.binary import archives
 from cirq_hamsim.hamiltonians.formats.binary.hdf5 import HDF5_MAGIC, hdf5_operators
 from cirq_hamsim.hamiltonians.formats.binary.numpy_files import NPY_MAGIC, npz_operators, parse_npy
 from cirq_hamsim.hamiltonians.formats.choice import choose
-from cirq_hamsim.hamiltonians.formats.json.operator_search import find_operators, json_start
+from cirq_hamsim.hamiltonians.formats.json.openings import document_in
+from cirq_hamsim.hamiltonians.formats.json.operator_search import find_operators
 from cirq_hamsim.hamiltonians.formats.reading import Operators, Reading
-from cirq_hamsim.hamiltonians.formats.text.operator_text import read_operator_text
+from cirq_hamsim.hamiltonians.formats.text.operator_text import plain_text_operators
 from cirq_hamsim.hamiltonians.matrices import from_matrix
 
 _PICKLES = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
@@ -85,11 +85,8 @@ def _content(stream: IO[bytes], reading: Reading) -> Operators | bytes:
 
 def text_operators(text: str, reading: Reading) -> Operators:
     """The operators of a tidied text."""
-    start = json_start(text, reading)
-    if start is None:
-        return {"": lambda: read_operator_text(text, reading)}
-    reading.format = "JSON"
-    return find_operators(Document.parse(text, start), reading)
+    document = document_in(text, reading)
+    return find_operators(document, reading) if document else plain_text_operators(text, reading)
 
 
 def read_chosen(operators: Operators, key: str | None, reading: Reading) -> Hamiltonian:

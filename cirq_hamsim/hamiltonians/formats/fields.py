@@ -25,7 +25,12 @@ _ROLES = {
     ),
     "label": ("pauli", "paulistring", "label", "string", "word", "operator", "op", "term", "basis"),
 }
-_QUBITS = re.compile(r"(?:qubit|wire|site|target|support)s?(?: ind(?:ex|ices))?|indices")
+_QUBITS = re.compile(
+    r"(?:(?:acts? on|on|target) )?(?:qubit|wire|site|target|support)s?(?: ind(?:ex|ices)| ids)?"
+    r"|indices|act(?:s|ing) on|qargs"
+)
+_REMARKS = re.compile(r"(?:note|comment|remark|description)s?")
+_SCALED = re.compile(r"[%‰]|[x×*/] ?\d|\d(?:[eE]|\^|\*\*)[-+]?\d|10[-⁻]")
 _ROW_NUMBERS = re.compile(
     r"|index|idx|id|no|nr|row|n|unnamed|(?:num|n|number of) .*|.* (?:id|index)"
 )
@@ -35,6 +40,16 @@ _NOT_TO_IGNORE = ("sign", "phase")
 def _words(name: Any) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)[:200])
     return re.findall(r"[a-z]+", spaced.lower())
+
+
+def numbers_rows(name: Any) -> bool:
+    """Whether a column's name says that it only counts."""
+    return _ROW_NUMBERS.fullmatch(" ".join(_words(name))) is not None
+
+
+def is_remark(name: Any) -> bool:
+    """Whether a column's name says that it is for people to read."""
+    return _REMARKS.fullmatch(" ".join(_words(name))) is not None
 
 
 @attrs.frozen
@@ -59,6 +74,18 @@ class Columns:
 
     def term(self, values: Sequence[Any]) -> Spelled:
         """The term in one row. What the names leave open is told from the values."""
+        label, number = self._places(values)
+        coefficient = values[number]
+        if self.imaginary is not None and values[self.imaginary] not in ("", None):
+            coefficient = (coefficient, values[self.imaginary])
+        return values[label], coefficient, None if self.qubits is None else values[self.qubits]
+
+    def spare(self, values: Sequence[Any]) -> list[int]:
+        """The columns that `term` leaves unread in such a row."""
+        used = (*self._places(values), self.imaginary, self.qubits)
+        return [k for k in range(len(values)) if k not in used]
+
+    def _places(self, values: Sequence[Any]) -> tuple[int, int]:
         if self.problem:
             raise HamsimError(self.problem)
         label, number = self.label, self.coefficient
@@ -66,10 +93,7 @@ class Columns:
             label = _only([k for k in self.others if is_named_string(values[k])], "Pauli string")
         if number is None:
             number = _only([k for k in self.others if is_coefficient(values[k])], "coefficient")
-        coefficient = values[number]
-        if self.imaginary is not None and values[self.imaginary] not in ("", None):
-            coefficient = (coefficient, values[self.imaginary])
-        return values[label], coefficient, None if self.qubits is None else values[self.qubits]
+        return label, number
 
 
 def is_named_string(value: Any) -> bool:
@@ -90,7 +114,7 @@ def _only(found: list[int], what: str) -> int:
 def columns_of(names: tuple[Any, ...]) -> Columns:
     """Reads a table's header, or the keys of a record."""
     words = {k: _words(name) for k, name in enumerate(names)}
-    free = {k: w for k, w in words.items() if not _ROW_NUMBERS.fullmatch(" ".join(w))}
+    free = {k: w for k, w in words.items() if not numbers_rows(names[k])}
     qubits = next((k for k, w in words.items() if _QUBITS.fullmatch(" ".join(w))), None)
     free.pop(-1 if qubits is None else qubits, None)
     roles: dict[str, int | None] = dict.fromkeys(_ROLES)
@@ -112,6 +136,9 @@ def columns_of(names: tuple[Any, ...]) -> Columns:
             problem = (
                 f"The field {shown(names[k])} is not understood. Fold it into the coefficient."
             )
+    name = "" if roles["coefficient"] is None else names[roles["coefficient"]]
+    if _SCALED.search(str(name)):
+        problem = f"The scale in {shown(name)} is not understood. Fold it into the coefficient."
     return Columns(qubits=qubits, others=tuple(free), problem=problem, **roles)
 
 

@@ -31,6 +31,7 @@ class Reading:
     Attributes:
         format: The name of the format, once it is known.
         saw_dense_labels: Whether `reverse` had anything to act on.
+        has_sections: Whether comments or headers stand between the terms.
     """
 
     mapping: str = attrs.field(default="jordan_wigner", converter=mapping_name)
@@ -41,6 +42,7 @@ class Reading:
     notes: Notes = attrs.Factory(Notes)
     format: str = ""
     saw_dense_labels: bool = False
+    has_sections: bool = False
 
     def __attrs_post_init__(self) -> None:
         Numerals(self.decimal)  # Refuses a bad mark whether or not the file is text.

@@ -16,6 +16,7 @@ from cirq_hamsim._text.numerals import Numerals, is_number, whole_number
 from cirq_hamsim.errors import HamsimError, TooLargeError
 from cirq_hamsim.hamiltonians import limits
 from cirq_hamsim.hamiltonians.base import Hamiltonian
+from cirq_hamsim.hamiltonians.formats.constants import constant_value, is_constant
 from cirq_hamsim.hamiltonians.formats.labels import check_label_cell, is_label_cell, split_label
 from cirq_hamsim.hamiltonians.formats.reading import Reading
 from cirq_hamsim.hamiltonians.schedules.formula_text import mentions_time, parse_formula
@@ -25,6 +26,10 @@ from cirq_hamsim.hamiltonians.term_collector import Masks, TermCollector
 _PARTS = {"real": 0, "re": 0, "r": 0, "imag": 1, "im": 1, "i": 1, "imaginary": 1}
 _TYPE_TAGS = {"cirq_type", "__complex__", "__type__", "type"}
 _LETTERS = ("I", "X", "Y", "Z")
+# Labels in quotes, one after another, with nothing between them that could end their operator.
+_QUOTED_LABELS = re.compile(
+    r"""(?:["'][IXYZ][IXYZ\d ]*+["'](?:[^"'{}\]]++|\](?!\],\s*+\[\s*+\[))*+)++"""
+)
 
 
 def _complex_parts(value: Any) -> Sequence[Any] | None:
@@ -49,9 +54,13 @@ def _is_scalar(value: Any) -> bool:
     return isinstance(value, numbers.Complex) and not isinstance(value, bool)
 
 
+def _is_formula(text: str) -> bool:
+    return mentions_time(text) or is_constant(text.strip())
+
+
 def is_coefficient(value: Any) -> bool:
-    """Whether `value` is spelled as a number, or as a formula in t."""
-    if _is_scalar(value) or (isinstance(value, str) and mentions_time(value)):
+    """Whether `value` is spelled as a number, or as a formula."""
+    if _is_scalar(value) or (isinstance(value, str) and _is_formula(value)):
         return True
     parts = _complex_parts(value)
     return parts is not None and all(map(_is_scalar, parts))
@@ -98,6 +107,8 @@ class Sink:
                 return self.numerals.number(value.strip()) if isinstance(value, str) else value + 0j
             except OverflowError:
                 raise HamsimError("A coefficient is too large for a float.") from None
+        if isinstance(value, str) and is_constant(value.strip()):
+            return constant_value(value)
         parts = _complex_parts(value)
         if parts is None or not all(map(_is_scalar, parts)):
             missing = value is None or (isinstance(value, str) and not value)
@@ -167,6 +178,11 @@ class Sink:
             )
         constant = self.terms.build(qubits)
         if not self._scheduled:
+            if self._reading.has_sections and 4 * self.terms.repeated >= self.terms.listed:
+                self._reading.notes.notable.append(
+                    "The same terms come again in several sections, and were summed. If those are "
+                    "separate operators, give each its own file."
+                )
             return constant
 
         check_parts(len(self._scheduled), constant.num_qubits)
@@ -183,15 +199,27 @@ class Sink:
 def check_length(text: str, *, lines_per_term: int = 1) -> None:
     """Refuses a text that plainly has too many terms, without waiting to read them."""
     most_lines = (limits.MAX_TERMS + 1) * lines_per_term  # One may be a header.
-    too_many = max(text.count(" ["), text.count(" + ")) > limits.MAX_TERMS
+    too_many = max(map(text.count, (" [", " + ", " - "))) > limits.MAX_TERMS
     if too_many or (
         text.count("\n") > most_lines
         and next(itertools.islice(re.finditer(r"\S.*", text), most_lines, None), None)
     ):
-        raise TooLargeError(
-            f"There are more than {limits.MAX_TERMS:,} terms, which is the limit. "
-            "Merge or drop terms, or give the Hamiltonian as a SparseOracle."
-        )
+        raise _too_many_terms()
+
+
+def check_document_length(text: str) -> None:
+    """As `check_length`, for JSON that plainly holds one operator, without parsing it."""
+    if text.count('"') + text.count("'") > 2 * limits.MAX_TERMS:
+        runs = [run.span() for run in itertools.islice(_QUOTED_LABELS.finditer(text), 2)]
+        if len(runs) == 1 and sum(text.count(q, *runs[0]) for q in "\"'") > 2 * limits.MAX_TERMS:
+            raise _too_many_terms()
+
+
+def _too_many_terms() -> TooLargeError:
+    return TooLargeError(
+        f"There are more than {limits.MAX_TERMS:,} terms, which is the limit. "
+        "Merge or drop terms, or give the Hamiltonian as a SparseOracle."
+    )
 
 
 def check_parts(count: int, num_qubits: int, *, terms: int = 0, matrices: int = 0) -> None:

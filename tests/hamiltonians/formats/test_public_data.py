@@ -9,6 +9,9 @@ from tests.support import DATA, needs_data
 
 pytestmark = needs_data
 EXPECTED = json.loads((DATA / "expected.json").read_text()) if DATA.is_dir() else {}
+if DATA.is_dir():
+    FORMATS = json.loads((DATA / "formats" / "expected.json").read_text())
+    EXPECTED |= {f"formats/{name}": figures for name, figures in FORMATS.items()}
 MATRIX_ROWS = {"karate": 34, "ntpoly": 7, "fmm": 3}
 
 
@@ -23,8 +26,11 @@ def lowest_eigenvalue(matrix):
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_file_has_its_expected_figures(name):
-    loaded, expected = read(DATA / name), EXPECTED[name]
+    expected = EXPECTED[name]
+    loaded = read(DATA / name, key=expected.get("key"))
     figures = loaded.describe()
+    if "operators" in expected:
+        assert len(list_operators(DATA / name)) == expected["operators"]
     assert (figures["qubits"], figures["terms"]) == (expected["qubits"], expected["terms"])
     assert figures["one_norm"] == pytest.approx(expected["one_norm"], rel=1e-9)
     assert figures["identity"] == pytest.approx(expected["identity"], rel=1e-9, abs=1e-12)
@@ -35,8 +41,8 @@ def test_file_has_its_expected_figures(name):
 
 
 def test_every_file_is_covered():
-    files = {f"{path.parent.name}/{path.name}" for path in DATA.glob("[hw]*/*")}
-    assert files == set(EXPECTED)
+    files = {f"{path.parent.name}/{path.name}" for path in DATA.glob("[fhw]*/*")}
+    assert files - {"formats/expected.json"} == set(EXPECTED)
 
 
 def test_the_named_operator_is_taken_among_others():

@@ -11,8 +11,13 @@ from hypothesis import strategies as st
 
 import cirq_hamsim as hs
 from cirq_hamsim.errors import InputWarning
-from tests.hamiltonians.fermions import test_fermion_inputs
-from tests.hamiltonians.formats import test_pauli_files, test_schedule_files
+from tests.hamiltonians.fermions import test_fermion_inputs, test_integral_files
+from tests.hamiltonians.formats import (
+    test_doubtful_files,
+    test_other_programs,
+    test_pauli_files,
+    test_schedule_files,
+)
 from tests.hamiltonians.reading_support import loaded, mutated
 
 TERM_FORMATS = [".json", ".txt", ".csv", ".tsv", ".hdf5"]
@@ -107,6 +112,10 @@ def seed_files(folder):
     texts = [
         *test_pauli_files.FILES.values(),
         *test_schedule_files.FILES,
+        *test_other_programs.FILES.values(),
+        *test_doubtful_files.SCANS.values(),
+        test_other_programs.XACC,
+        test_integral_files.BROOMBRIDGE,
         test_fermion_inputs.FCIDUMP,
         test_fermion_inputs.HOPPING,
         cirq.to_json(0.5 * cirq.X(cirq.GridQubit(0, 1)) + 1),

@@ -17,6 +17,7 @@ from cirq_hamsim.errors import HamsimError, import_extra
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.fermions.integrals import from_openfermion_integrals
 from cirq_hamsim.hamiltonians.formats.binary.hdf5_heaps import CheckedHeaps
+from cirq_hamsim.hamiltonians.formats.json.surroundings import note_modifiers
 from cirq_hamsim.hamiltonians.formats.reading import Operators, Reading
 from cirq_hamsim.hamiltonians.formats.text.operator_text import read_operator_text
 from cirq_hamsim.hamiltonians.matrices import check_shape, from_matrix
@@ -83,7 +84,17 @@ def _dataset(
 ) -> Hamiltonian:
     with _guarded():
         dataset = file[name]
+        note_modifiers(_numbers_beside(dataset), reading.notes)
     return read(dataset, reading)
+
+
+def _numbers_beside(dataset: Any) -> Iterator[tuple[str, Any]]:
+    """The attributes of a dataset and of its group that are one number each."""
+    for attributes in (dataset.attrs, dataset.parent.attrs):
+        for name in attributes:
+            stored = attributes.get_id(name)
+            if stored.shape == () and stored.dtype.kind in "iufc":
+                yield name, attributes[name].item()
 
 
 def _content(dataset: Any) -> Any:

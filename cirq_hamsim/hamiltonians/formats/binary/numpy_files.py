@@ -19,6 +19,7 @@ from cirq_hamsim.hamiltonians import limits
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.formats.binary.archives import read_member
 from cirq_hamsim.hamiltonians.formats.json.operator_search import find_operators
+from cirq_hamsim.hamiltonians.formats.json.surroundings import note_modifiers
 from cirq_hamsim.hamiltonians.formats.reading import Operators, Reading
 from cirq_hamsim.hamiltonians.matrices import check_entries, check_shape, from_matrix
 
@@ -68,6 +69,8 @@ def array_operators(arrays: dict[str, np.ndarray], reading: Reading) -> Operator
         for name, values in arrays.items()
         if values.ndim == 2 and values.shape[0] == values.shape[1] and values.dtype.kind in "biufc"
     }
+    scalars = ((n, a.item()) for n, a in arrays.items() if not a.ndim and a.dtype.kind in "iufc")
+    note_modifiers(scalars, reading.notes)
     lists = {n: a for n, a in arrays.items() if a.ndim == 1 and len(a) <= limits.MAX_TERMS}
     if any(values.dtype.kind in "SU" for values in lists.values()):
         try:

@@ -95,6 +95,7 @@ def _qubit(node: Any) -> cirq.Qid:
 
 
 def _letter(node: Any) -> str:
-    if _kind(node) not in ("_paulix", "_pauliy", "_pauliz") or node.get("exponent", 1) != 1:
+    is_pauli = _kind(node) in ("_paulix", "_pauliy", "_pauliz")
+    if not is_pauli or node.get("exponent", 1) != 1 or node.get("global_shift", 0) != 0:
         raise HamsimError(f"{shown(node)} is not one of the Pauli gates.")
     return _kind(node)[-1]

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from cirq_hamsim._text.documents import Address, Document, RepeatedKeys, pairs
 from cirq_hamsim._text.lines import shown
 from cirq_hamsim.errors import HamsimError
+from cirq_hamsim.hamiltonians import limits
 from cirq_hamsim.hamiltonians.formats.fields import (
     Spelled,
     columns_of,
@@ -21,6 +22,7 @@ from cirq_hamsim.hamiltonians.formats.fields import (
     unnamed_term,
 )
 from cirq_hamsim.hamiltonians.formats.labels import is_identity_word, is_label
+from cirq_hamsim.hamiltonians.formats.scans import SAMPLE, Scan, may_split, scan_of
 from cirq_hamsim.hamiltonians.formats.sink import Sink, is_coefficient, is_pauli_string
 
 Shape = Callable[[Any], Iterator[tuple[Address, Any]]]
@@ -33,6 +35,7 @@ _METADATA = re.compile(
     re.IGNORECASE,
 )
 _SAMPLE = 16
+_MOST_SPARE_FIELDS = 32
 
 
 class _Picked(NamedTuple):
@@ -64,14 +67,81 @@ def shape_of(node: Any) -> Shape | None:
     return _list if single and any(map(_is_mapping, sample)) else None
 
 
-def add_terms(sink: Sink, shape: Shape, node: Any, document: Document, address: Address) -> None:
-    """Adds every term of `node`, which lies at `address`."""
+def add_terms(
+    sink: Sink,
+    shape: Shape,
+    node: Any,
+    document: Document,
+    address: Address,
+    chosen: Sequence[int] | None = None,
+) -> None:
+    """Adds the terms of `node`, which lies at `address`: every one, or those that are chosen."""
     steps: Address = ()
+    items, count = shape(node), _count(shape, node)
+    if chosen is not None:
+        wanted, count = set(chosen), len(chosen)
+        items = (item for index, item in enumerate(items) if index in wanted)
     try:
-        for steps, item in shape(node):  # noqa: B007
+        for steps, item in itertools.islice(items, 1):  # noqa: B007
+            sink.add(*_item(item))
+        # The first term has told how wide they are, and so how many there is room for.
+        steps = ()
+        sink.terms.check_room(count)
+        for steps, item in items:  # noqa: B007
             sink.add(*_item(item))
     except HamsimError as error:
         raise document.at(address + steps, error) from None
+
+
+def _count(shape: Shape, node: Any) -> int:
+    """At least this many terms are listed."""
+    if shape is _parallel:
+        return min(map(len, parallel_lists(node).values()))
+    if shape is _mapping:
+        return len(node) - _SAMPLE  # A few keys may be metadata.
+    return len(node[0] if shape is _two_lists else node) if shape is not one_record else 1
+
+
+def scan_in(shape: Shape, node: Any) -> Scan:
+    """What the fields that are no part of a term say, where the terms have named fields."""
+    try:
+        if shape is _parallel:
+            return _parallel_scan(node)
+        if shape is _list:
+            return _record_scan(node)
+        if shape in (one_record, _keyed_records):
+            return _record_scan([item for _, item in shape(node)])
+    except HamsimError:
+        pass  # Reading the terms will fail in the same way, and say where.
+    return Scan()
+
+
+def _record_scan(items: Sequence[Any]) -> Scan:
+    layouts = {tuple(item): item for item in items if isinstance(item, dict) and len(item) > 2}
+    spare = {
+        names[k]: None
+        for names, item in layouts.items()
+        for k in columns_of(names).spare(list(item.values()))
+    }
+    names = list(itertools.islice(spare, _MOST_SPARE_FIELDS))
+    for rows in (items[:SAMPLE], items) if spare else ():
+        labels = [label if on is None else (label, on) for label, _, on in map(_item, rows)]
+        columns = {n: [r.get(n, "") if isinstance(r, dict) else "" for r in rows] for n in names}
+        if not may_split(labels, columns):
+            break
+    return scan_of(labels, columns) if spare else Scan()
+
+
+def _parallel_scan(node: Mapping[Any, Any]) -> Scan:
+    used = parallel_lists(node)
+    count = len(next(iter(used.values())))
+    columns = {k: v for k, v in _lists(node).items() if k not in used and len(v) == count}
+    # Lists of other kinds may be operators of their own.
+    columns = {k: v for k, v in columns.items() if not shape_of(v) and not _is_labels(v)}
+    if not columns or count > limits.MAX_TERMS:
+        return Scan()
+    terms = (_item(item) for _, item in _parallel(node))
+    return scan_of([label if on is None else (label, on) for label, _, on in terms], columns)
 
 
 def _first(values: Any) -> list[Any]:
@@ -126,6 +196,8 @@ def is_record(item: Any) -> bool:
 def _item(item: Any) -> Spelled:
     if isinstance(item, _Picked):
         return item
+    if type(item) is dict and len(item) > 1:
+        return columns_of(tuple(item)).term(list(item.values()))
     if isinstance(item, RepeatedKeys):
         raise HamsimError("The term gives one of its fields twice.")
     if isinstance(item, Mapping) and len(item) == 1 and is_pauli_string(next(iter(item))):
@@ -164,13 +236,18 @@ def _is_numbers(values: Any) -> bool:
     return any(map(is_coefficient, sample)) and not any(map(is_named_string, sample))
 
 
-def parallel_lists(node: Mapping[Any, Any]) -> dict[Any, Any]:
-    """The lists of an object that belong to its terms. pandas writes each as {"0": ..., ...}."""
-    lists = {
+def _lists(node: Mapping[Any, Any]) -> dict[Any, Any]:
+    """pandas writes each list as {"0": ..., ...}."""
+    return {
         key: list(value.values()) if isinstance(value, Mapping) else value
         for key, value in node.items()
         if isinstance(value, list | tuple) or (isinstance(value, Mapping) and "0" in value)
     }
+
+
+def parallel_lists(node: Mapping[Any, Any]) -> dict[Any, Any]:
+    """The lists of an object that belong to its terms."""
+    lists = _lists(node)
     names = list(lists)
     columns = columns_of(tuple(names))
     labels = [key for key in names if _is_labels(lists[key])]

@@ -1,4 +1,4 @@
-"""Fermion operators as OpenFermion prints them, such as 0.5 [0^ 1] + 0.5 [1^ 0]."""
+"""Fermion operators as OpenFermion prints them, 0.5 [0^ 1], or as XACC does, (0.5, 0) 0^ 1."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from cirq_hamsim._text.lines import on_line, shown
-from cirq_hamsim._text.numerals import FLAGS, NUMBER, Numerals, whole_number
+from cirq_hamsim._text.numerals import FLAGS, NUMBER, PAIR, Numerals, whole_number
 from cirq_hamsim.errors import HamsimError, TooLargeError
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.fermions.mappings import Ladders, group_products, to_qubits
@@ -18,13 +18,15 @@ _CREATION = re.compile(r"\[[\d\s]*+(?<=\d)\^[\d\s^]*+\]", FLAGS)
 _TERM = re.compile(
     rf"(?:([+-])\s*+)??([+-]?{NUMBER})?\s*+\*?\s*+\[([\d\s^]*+)\][ \t]*+(\+)?\s*+", FLAGS
 )
+_XACC_CREATION = re.compile(rf"{PAIR}[\d \t]*+(?<=\d)\^", FLAGS)
+_XACC_TERM = re.compile(rf"(?:([+-])\s*+)?({PAIR})([\d \t^]*+)(?:I[ \t]*+)?(\+)?\s*+", FLAGS)
 _LADDER = re.compile(r"(\d++)(\^?)|\^", FLAGS)
 _LONGEST_TERM = 1000
 
 
 def has_ladder_operators(text: str) -> bool:
     """Whether the start of `text` has a creation operator."""
-    return _CREATION.search(text, 0, 1 << 16) is not None
+    return any(creation.search(text, 0, 1 << 16) for creation in (_CREATION, _XACC_CREATION))
 
 
 def read_fermion_text(text: str, start: int, reading: Reading) -> Hamiltonian:
@@ -40,15 +42,19 @@ def read_fermion_text(text: str, start: int, reading: Reading) -> Hamiltonian:
 
 def _terms(text: str, position: int, numerals: Numerals) -> Iterator[tuple[Ladders, complex]]:
     joined = True
+    xacc = not _CREATION.search(text, 0, 1 << 16)
     while position < len(text):
-        match = _TERM.match(text, position)
+        match = (_XACC_TERM if xacc else _TERM).match(text, position)
         try:
             if match is None or not (joined or match[1] or match[2]):
                 found = text[position : position + 60].partition("\n")[0]
-                raise HamsimError(f"Expected a term such as 0.5 [0^ 1], but found {shown(found)}.")
+                example = "(0.5, 0) 0^ 1" if xacc else "0.5 [0^ 1]"
+                raise HamsimError(f"Expected a term such as {example}, but found {shown(found)}.")
             if match[4] and match.end() == len(text):
                 raise HamsimError("The text ends after a +. Was it cut short?")
-            value = numerals.number(match[2]) if match[2] else 1.0
+            token = match[2] or "1"
+            # XACC always writes two parts, so its (0,1) is i and not a tenth.
+            value = numerals.number(token.replace(",", ";") if xacc and ";" not in token else token)
             if not cmath.isfinite(value):
                 raise HamsimError(f"The coefficient {match[2]} is not a finite number.")
             if len(match[3]) > _LONGEST_TERM:

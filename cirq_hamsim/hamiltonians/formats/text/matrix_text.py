@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import array
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -23,6 +24,7 @@ from cirq_hamsim.hamiltonians.matrices import check_entries, check_shape, from_m
 MATRIX_MARKET_START = re.compile(r"^[ \t]*+%%? ?MatrixMarket\b(.*)", FLAGS | re.MULTILINE)
 
 _NUMBERS_IN_ENTRY = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "complex": 2}
+_LONE_UNIT = re.compile(r"(?:^|(?<=[+-]))[iIj]$")
 _SYMMETRIES = ("general", "symmetric", "hermitian", "skew-symmetric")
 
 
@@ -135,10 +137,31 @@ def _grid_cells(line: str) -> list[str]:
     return cells
 
 
+def with_unit(cell: Any) -> Any:
+    """Spells a matrix's entry i, or 1-i, with the 1 that makes it a number."""
+    return _LONE_UNIT.sub("1j", cell) if isinstance(cell, str) and len(cell) < 100 else cell
+
+
+def is_square_with_units(rows: Sequence[Sequence[Any]]) -> bool:
+    """Whether a square of numbers has a lone i, and not on its diagonal, where it would be I."""
+    units = [(j, k) for j, row in enumerate(rows) for k, c in enumerate(row) if with_unit(c) != c]
+    return (
+        bool(units)
+        and all(j != k for j, k in units)
+        and all(len(row) == len(rows) for row in rows)
+        and all(is_number(str(with_unit(cell))) for row in rows for cell in row)
+    )
+
+
 def is_grid(text: str, start: int) -> bool:
     """Whether the first two lines each hold several numbers and nothing else."""
-    rows = [_grid_cells(line)[:100] for _, line in first_lines(text, start, 2)]
-    return len(rows) == 2 and all(len(row) > 1 and all(map(is_number, row)) for row in rows)
+    rows = [_grid_cells(line)[:100] for _, line in first_lines(text, start, 3)]
+    if len(rows) < 2 or min(map(len, rows[:2])) < 2:
+        return False
+    # Only two columns could also be terms.
+    if len(rows[0]) > 2:
+        rows = [list(map(with_unit, row)) for row in rows]
+    return all(map(is_number, rows[0] + rows[1])) or is_square_with_units(rows)
 
 
 def read_grid(text: str, start: int, reading: Reading) -> Hamiltonian:
@@ -157,6 +180,8 @@ def read_grid(text: str, start: int, reading: Reading) -> Hamiltonian:
                 raise HamsimError(
                     "The text holds only numbers, so it was read as a matrix, but it is not square."
                 )
+            if re.search(r"(?<![\d.])[iIj]", line):
+                cells = list(map(with_unit, cells))
             rows.append(np.array([numerals.number(cell) for cell in cells]))
         except HamsimError as error:
             raise on_line(error, text, position) from None

@@ -8,9 +8,10 @@ from typing import NoReturn
 
 from cirq_hamsim._text.documents import check_nesting
 from cirq_hamsim._text.lines import shown
-from cirq_hamsim._text.numerals import FLAGS, NUMBER, whole_number
+from cirq_hamsim._text.numerals import FLAGS, NUMBER, REAL, whole_number
 from cirq_hamsim.errors import HamsimError, TooLargeError
 from cirq_hamsim.hamiltonians import limits
+from cirq_hamsim.hamiltonians.formats.constants import CONSTANT, constant_value
 from cirq_hamsim.hamiltonians.formats.labels import DENSE, FACTOR, INDEXED
 from cirq_hamsim.hamiltonians.formats.sink import Sink
 from cirq_hamsim.hamiltonians.term_collector import Masks, multiply
@@ -20,6 +21,12 @@ Term = tuple[Masks, complex]
 _SPACE = re.compile(r"[^\S\n]*+")
 _SPACE_AND_LINES = re.compile(r"\s*+")
 _NUMBER = re.compile(rf"[+-]?{NUMBER}", FLAGS)
+# A divisor ends at the next / or +, although a number may hold either.
+_DIVISOR = re.compile(rf"[+-]?{REAL}(?= *+[/+-])", FLAGS)
+_SPELLED_OUT = re.compile(rf"[+-]?(?:{CONSTANT.pattern})", re.IGNORECASE)
+_GOES_ON = re.compile(r" ?(?:\^|\*\*|[a-hl-wπ√])", FLAGS)
+_NEXT_LINE = re.compile(rf"\s++[*@]?[ \t]*+(?:(\(?{FACTOR})|\[|{DENSE})", FLAGS)
+_OWN_NUMBER = re.compile(rf"[^\n+-]*?(?:[ \t:=*]|->)[ \t]*+[+-]?{NUMBER}[ \t]*+(?:$|\+$|\n)", FLAGS)
 _INDEXED = re.compile(INDEXED, FLAGS)
 _DENSE = re.compile(DENSE, FLAGS)
 _BRACKETED = re.compile(
@@ -39,10 +46,15 @@ class AlgebraParser:
 
     Attributes:
         position: How far it has come, which after an error is where the error lies.
+        wrapped: The position of the first line that was read as the rest of a term.
+        shapes: For the first and last term of the last sum, whether each had a number, and whether
+            an operator. A sum of one term has one entry.
     """
 
     def __init__(self, text: str, sink: Sink) -> None:
         self.position = 0
+        self.wrapped: int | None = None
+        self.shapes: list[tuple[bool, bool]] = []
         self._text, self._sink = text, sink
         self._depth = 0
         self._expanded = 0
@@ -53,7 +65,7 @@ class AlgebraParser:
         `alone` says that no sign joins it to the lines around it, and that there are such lines.
         A label or a number by itself has then lost its other half.
         """
-        self.position = start
+        self.position, self.shapes = start, []
         for masks, coefficient in self._sum(alone):
             self._sink.terms.add(masks, coefficient)
         if self._peek() == ")":
@@ -87,7 +99,9 @@ class AlgebraParser:
             clings = not first and self._text[self.position - 1] in " \t"
             clings = clings and _NUMBER.match(self._text, self.position) is not None
             start = self.position
-            terms, has_number, has_operator = self._product()
+            terms, has_number, has_operator = self._product(in_sum=not (first and alone))
+            if not self._depth:
+                self.shapes[1:] = [(has_number, has_operator)]
             spelled = self._text[start : min(self.position, start + 100)].strip()
             if clings and not has_operator:
                 raise HamsimError(
@@ -106,7 +120,7 @@ class AlgebraParser:
         if not has_operator and self._sink.terms.label_length:
             raise HamsimError(f"The coefficient {shown(spelled)} has no label.")
 
-    def _product(self) -> tuple[list[Term], bool, bool]:
+    def _product(self, *, in_sum: bool) -> tuple[list[Term], bool, bool]:
         """The terms, and whether a number and whether an operator was among the factors."""
         sign = 1
         while (mark := self._peek(lines=True)) in ("+", "-"):
@@ -127,15 +141,39 @@ class AlgebraParser:
                 kinds.append(kind)
             while self._peek() == "/":
                 terms = self._divided(terms)
-            if self._peek() in _ENDS:
+            following = self._peek()
+            if following == "\n" and self._is_wrapped(kinds, in_sum):
+                following = self._peek(lines=True)
+                self.wrapped = self.wrapped or self.position
+            if following in _ENDS:
                 return terms, "number" in kinds, kinds != ["number"]
-            if joined := self._peek() in _TIMES:
+            if joined := following in _TIMES:
                 self.position += 1
                 self._peek(lines=True)
 
+    def _is_wrapped(self, kinds: list[str], in_sum: bool) -> bool:
+        """Whether the next line goes on with this term: a label with no coefficient of its own."""
+        rest = _NEXT_LINE.match(self._text, self.position) if kinds[0] == "number" else None
+        if rest is None or _OWN_NUMBER.match(self._text[rest.end() : rest.end() + 1000]):
+            return False
+        return kinds == ["number"] or (in_sum and kinds[1:] == ["indexed"] and bool(rest[1]))
+
+    def _number(self, pattern: re.Pattern[str] = _NUMBER) -> complex | None:
+        match = pattern.match(self._text, self.position)
+        if match is None:
+            return None
+        if _GOES_ON.match(self._text, match.end()) and (value := self._constant()) is not None:
+            return value
+        self.position = match.end()
+        return self._sink.numerals.number(match[0])
+
+    def _constant(self) -> complex | None:
+        token = self._take(_SPELLED_OUT)
+        return None if token is None else constant_value(token)
+
     def _factor(self, *, after_number: bool) -> tuple[list[Term], str]:
-        if token := self._take(_NUMBER):
-            return [(_IDENTITY, self._sink.numerals.number(token))], "number"
+        if (value := self._number()) is not None:
+            return [(_IDENTITY, value)], "number"
         if token := self._take(_INDEXED) or (self._take(_SPACED) if after_number else None):
             return [self._sink.masks(token)], "indexed"
         if token := self._take(_BRACKETED):
@@ -146,9 +184,16 @@ class AlgebraParser:
             return [(_IDENTITY, 1)], "indexed"
         if token := self._take(_DENSE):
             return [self._sink.masks(token)], "dense"
-        if self._peek() != "(":
-            self._fail("a number, or a Pauli string such as IXZ, X1 Z2 or [X1 Z2]")
-        return self._bracket()
+        start = self.position
+        bracket = self._bracket() if self._peek() == "(" else None
+        if bracket and not (bracket[1] == "number" and _GOES_ON.match(self._text, self.position)):
+            return bracket
+        # A bracket may be the base of a power.
+        end, self.position = self.position, start
+        if (value := self._constant()) is not None:
+            return [(_IDENTITY, value)], "number"
+        self.position = end
+        return bracket or self._fail("a number, or a Pauli string such as IXZ, X1 Z2 or [X1 Z2]")
 
     def _bracket(self) -> tuple[list[Term], str]:
         self._depth += 1
@@ -168,7 +213,13 @@ class AlgebraParser:
     def _divided(self, terms: list[Term]) -> list[Term]:
         self.position += 1
         self._peek()
-        divisor = self._sink.numerals.number(self._take(_NUMBER) or self._fail("a number"))
+        start = self.position
+        if (divisor := self._number(_DIVISOR)) is None:
+            parts, kind = self._factor(after_number=False)
+            if kind != "number":
+                self.position = start
+                self._fail("a number")
+            divisor = sum(value for _, value in parts)
         if not divisor:
             raise HamsimError("A term is divided by zero.")
         return [(masks, coefficient / divisor) for masks, coefficient in terms]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from cirq_hamsim._text.lines import content_lines, first_lines, on_line, shown
+from cirq_hamsim._text.lines import content_lines, first_lines, line_number, on_line, shown
 from cirq_hamsim._text.numerals import FLAGS, NUMBER, REAL, is_number
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hamiltonians.base import Hamiltonian
@@ -12,6 +12,7 @@ from cirq_hamsim.hamiltonians.formats.labels import LABEL, is_label
 from cirq_hamsim.hamiltonians.formats.reading import Reading
 from cirq_hamsim.hamiltonians.formats.sink import Sink, check_length
 from cirq_hamsim.hamiltonians.formats.text.pauli_algebra import AlgebraParser
+from cirq_hamsim.hamiltonians.notes import Notes
 from cirq_hamsim.hamiltonians.schedules.formula_text import mentions_time
 
 # An imaginary part may follow the real one, but 1 000 is more likely a thousand.
@@ -28,9 +29,21 @@ _LABEL_FIRST = re.compile(
     rf"([+-][ \t]++)?([+-]?{NUMBER})(?:[ \t]++({_PART}))?{_END}",
     FLAGS,
 )
+# Stim prints a sign before each label, and _ for I.
+_SIGNED_LABEL = re.compile(
+    rf"([+-]?{NUMBER})(?:[ \t]*+(\*)[ \t]*+|[ \t]++)([+-])([ixyz_]++(?![\w(\[])|{LABEL})[ \t,;]*+",
+    FLAGS,
+)
 _SCHEDULED = re.compile(rf"(.*?[^\s*])[ \t]*+\*?[ \t]*+(?<![a-z_.])({LABEL}){_END}", FLAGS)
 _CONTENT = re.compile(r"\S[^\n]*")
+_DETACHED_SIGN = re.compile(r"\s*+[+-]\s")
 _LONGEST_SCHEDULED_LINE = 4000
+
+_UNJOINED = "begins a new term, although no sign joins it to the sum. Was a term broken in two?"
+_WRAPPED = "was read as the rest of the term before it. If it is not, begin it with a +."
+_SIGNED = (
+    "was read as a constant and a term. If the sign is part of the label, move it to the number."
+)
 
 
 def read_pauli_text(text: str, start: int, reading: Reading) -> Hamiltonian:
@@ -48,10 +61,15 @@ def read_pauli_text(text: str, start: int, reading: Reading) -> Hamiltonian:
                 text,
                 start,
             )
-        _Lines(text, sink, sample).read(start)
+        _Lines(text, sink, sample, reading.notes).read(start)
         if len(sample) > 1 and all(map(is_number, sample)) and not sink.terms.num_qubits:
             raise HamsimError("There are numbers, but no Pauli strings for them to multiply.")
     return sink.build(text)
+
+
+def is_term_line(line: str) -> bool:
+    """Whether `line` is a coefficient and a label, in either order."""
+    return bool(_NUMBER_FIRST.fullmatch(line) or _LABEL_FIRST.fullmatch(line))
 
 
 def _alternates(sample: list[str]) -> bool:
@@ -89,8 +107,8 @@ def _check_half(line: str, *, is_a_label: bool) -> None:
 class _Lines:
     """Reads the usual one-term lines by pattern, and leaves the rest to the algebra parser."""
 
-    def __init__(self, text: str, sink: Sink, sample: list[str]) -> None:
-        self._text, self._sink = text, sink
+    def __init__(self, text: str, sink: Sink, sample: list[str], notes: Notes) -> None:
+        self._text, self._sink, self._notes = text, sink, notes
         self._algebra = AlgebraParser(text, sink)
         self._several = len(sample) > 1
         # "Z0 - 0.5" is a sum, except in a list of labels that are each followed by a number.
@@ -98,14 +116,21 @@ class _Lines:
 
     def read(self, position: int) -> None:
         open_sum = None
+        # Whether a line came before, and whether it ended in a sum's term that may be incomplete.
+        follows = loose = False
         while found := _CONTENT.search(self._text, position):
             line, position = found[0].rstrip(), found.end()
+            unjoined = follows and open_sum is None and line[0] not in "+-"
             try:
                 simple = self._one_term(line) or self._scheduled(line)
+                simple = simple or (open_sum is None and self._signed_label(line, found))
             except HamsimError as error:
                 raise on_line(error, self._text, found.start()) from None
             if simple:
+                if loose and unjoined:
+                    self._doubt(_UNJOINED, found.start())
                 open_sum = found.start() if line.endswith("+") else None
+                follows, loose = True, False
                 continue
             try:
                 alone = self._several and open_sum is None and not self._sign_at(position)
@@ -114,9 +139,33 @@ class _Lines:
                 if self._several and not self._sink.terms.listed:
                     error.args = (f"{error} If the line is a title, put # before it.",)
                 raise on_line(error, self._text, self._algebra.position) from None
+            first, *rest = self._algebra.shapes
+            if unjoined and (loose or (rest and not all(first))):
+                self._doubt(_UNJOINED, found.start())
             position, open_sum = self._algebra.position, None
+            follows, loose = True, bool(rest) and not all(rest[0])
         if open_sum is not None:
             raise on_line("The text ends after a +. Was it cut short?", self._text, open_sum)
+        if self._algebra.wrapped is not None:
+            self._doubt(_WRAPPED, self._algebra.wrapped)
+
+    def _doubt(self, doubt: str, position: int) -> None:
+        """Warns of the first line of each kind."""
+        if not any(note.endswith(doubt) for note in self._notes.notable):
+            self._notes.notable.append(f"Line {line_number(self._text, position)} {doubt}")
+
+    def _signed_label(self, line: str, found: re.Match[str]) -> bool:
+        """Reads 0.25 -XI as one term, if it is in a list and not in a sum."""
+        match = _SIGNED_LABEL.fullmatch(line)
+        if match is None:
+            return False
+        number, times, sign, label = match.groups()
+        if not times and (not self._several or _DETACHED_SIGN.match(self._text, found.end())):
+            self._doubt(_SIGNED, found.start())
+            return False
+        dense = not re.search(r"\d", label)
+        self._sink.add(sign + (label.replace("_", "I") if dense else label), number)
+        return True
 
     def _sign_at(self, position: int) -> bool:
         return (

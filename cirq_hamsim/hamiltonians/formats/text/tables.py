@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import re
+import sys
+from collections.abc import Iterator, Sequence
 
 import attrs
 
@@ -16,11 +20,13 @@ from cirq_hamsim._text.lines import (
 )
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hamiltonians.base import Hamiltonian
-from cirq_hamsim.hamiltonians.formats.fields import Columns, Spelled, columns_of, unnamed_term
+from cirq_hamsim.hamiltonians.formats.choice import keyed
+from cirq_hamsim.hamiltonians.formats.fields import Spelled, columns_of, unnamed_term
 from cirq_hamsim.hamiltonians.formats.labels import is_label
-from cirq_hamsim.hamiltonians.formats.reading import Reading
+from cirq_hamsim.hamiltonians.formats.reading import Operators, Reading
+from cirq_hamsim.hamiltonians.formats.scans import SAMPLE, Scan, may_split, scan_of
 from cirq_hamsim.hamiltonians.formats.sink import Sink, check_length, is_coefficient
-from cirq_hamsim.hamiltonians.formats.text.titles import skip_title
+from cirq_hamsim.hamiltonians.formats.text.titles import note_titles, skip_title
 from cirq_hamsim.hamiltonians.notes import Notes
 
 _DELIMITERS = ";|\t,"
@@ -81,31 +87,85 @@ def _is_header(cells: list[str]) -> bool:
     return columns_of(tuple(cells)).named
 
 
-def read_table(text: str, table: Table, reading: Reading) -> Hamiltonian:
-    """Reads the table that `find_table` found."""
+def table_operators(text: str, table: Table, reading: Reading) -> Operators:
+    """The operator of the table that `find_table` found, or those that a column tells apart."""
+    check_length(text)
+    scan = _scan(text, table) if table.header else Scan()
+    read = functools.partial(_read, text, table, scan.notes, reading)
+    if not scan.rows:
+        return {"": functools.partial(read, None)}
+    return {key: functools.partial(read, rows) for key, rows in scan.rows.items()}
+
+
+def _rows(text: str, table: Table, start: int) -> Iterator[tuple[int, list[str]]]:
+    """The cells of each term. Under a header, there is one for each column."""
+    header, delimiter = list(table.header), table.delimiter
+    for position, line in content_lines(text, start):
+        try:
+            row = whole_line(text, position, line) if delimiter == "\t" else line
+            cells = split_cells(row, delimiter)
+            if not any(cells) or (line[0] in "|:+=-" and _is_rule(cells)) or cells == header:
+                continue
+            if header and len(cells) != len(header):
+                cells = _fitted(cells, len(header))
+        except HamsimError as error:
+            raise on_line(error, text, position) from None
+        yield position, cells
+
+
+def _fitted(cells: list[str], width: int) -> list[str]:
+    if any(cells[width:]):
+        raise HamsimError(
+            f"The row has {len(cells)} cells, and the header has {width}. "
+            "A number with a decimal comma needs quotes, or semicolons between the cells."
+        )
+    return (cells + [""] * width)[:width]
+
+
+def _scan(text: str, table: Table) -> Scan:
+    columns = columns_of(table.header)
+    for limit in (SAMPLE, None):
+        labels: list[str] = []
+        spare: dict[int, list[str]] = {}
+        for position, cells in itertools.islice(_rows(text, table, table.start), limit):
+            try:
+                label, _, qubits = columns.term(cells)
+                spare = spare if labels else {k: [] for k in columns.spare(cells)}
+            except HamsimError as error:
+                raise on_line(error, text, position) from None
+            labels.append(label if qubits is None else f"{label} {qubits}")
+            for k, values in spare.items():
+                values.append(sys.intern(cells[k]))
+        # The edges of a Markdown table make empty columns.
+        named = keyed((table.header[k], v) for k, v in spare.items() if table.header[k] or any(v))
+        if not may_split(labels, named):
+            break
+    return scan_of(labels, named)
+
+
+def _read(
+    text: str, table: Table, notes: Notes, reading: Reading, chosen: Sequence[int] | None
+) -> Hamiltonian:
     sink = Sink(reading)
     sink.numerals.expect_commas = table.delimiter == ";"
     columns = columns_of(table.header) if table.header else None
-    start = _skip_to_rows(text, table, reading.notes)
-    if columns is not None and None not in (columns.label, columns.coefficient):
-        for column in columns.others:
-            reading.notes.assumed.append(f"The column {shown(table.header[column])} was ignored.")
-    check_length(text)
-    bracketed = None
-    for position, line in content_lines(text, start):
+    start = table.start if table.header else skip_title(text, reading.notes, stop=table.start)
+    if table.header:
+        note_titles(text[: table.header_start], reading.notes)
+        reading.has_sections |= text.find(text[table.header_start : start], start) >= 0
+    reading.notes.extend(notes)
+    rows = _rows(text, table, start)
+    if chosen is not None:
+        wanted = set(chosen)
+        rows = (row for index, row in enumerate(rows) if index in wanted)
+    bracketed, has_brackets = None, "(" in text
+    for position, cells in rows:
         try:
-            row = whole_line(text, position, line) if table.delimiter == "\t" else line
-            cells = split_cells(row, table.delimiter)
-            if not any(cells) or (line[0] in "|:+=-" and _is_rule(cells)):
-                continue
-            if columns is None:
-                sink.add(*_plain_row(cells, table.delimiter))
-            elif tuple(cells) != table.header:
-                sink.add(*_named_row(cells, columns, len(table.header)))
-            if "(" in line and bracketed is None and any(map(_BRACKETED.fullmatch, cells)):
-                bracketed = position
+            sink.add(*(columns.term(cells) if columns else _plain_row(cells, table.delimiter)))
         except HamsimError as error:
             raise on_line(error, text, position) from None
+        if has_brackets and bracketed is None and any(map(_BRACKETED.fullmatch, cells)):
+            bracketed = position
     if bracketed is not None and not re.compile(r"(?<![eEdD\d])-\d").search(text, start):
         raise on_line(
             "A number in brackets is ambiguous: spreadsheets write negative numbers that way. "
@@ -114,24 +174,6 @@ def read_table(text: str, table: Table, reading: Reading) -> Hamiltonian:
             bracketed,
         )
     return sink.build(text)
-
-
-def _skip_to_rows(text: str, table: Table, notes: Notes) -> int:
-    if not table.header:
-        return skip_title(text, notes, stop=table.start)
-    for _, line in content_lines(text[: table.header_start]):
-        kept = notes.notable if re.search(r"\d", line) else notes.assumed
-        kept.append(f"A line above the header was taken as a title: {shown(line)}.")
-    return table.start
-
-
-def _named_row(cells: list[str], columns: Columns, width: int) -> Spelled:
-    if any(cells[width:]):
-        raise HamsimError(
-            f"The row has {len(cells)} cells, and the header has {width}. "
-            "A number with a decimal comma needs quotes, or semicolons between the cells."
-        )
-    return columns.term(cells + [""] * (width - len(cells)))
 
 
 def _plain_row(cells: list[str], delimiter: str) -> Spelled:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 
-from cirq_hamsim._text.lines import first_lines, line_number, shown
+from cirq_hamsim._text.lines import content_lines, first_lines, line_number, shown
 from cirq_hamsim._text.numerals import FLAGS, NUMBER, REAL
 from cirq_hamsim.hamiltonians.formats.labels import FACTOR
 from cirq_hamsim.hamiltonians.notes import Notes
 
 _NOT_PROSE = re.compile(
-    r"pauli[xyz]|identity|wires|qml|np|numpy|float|complex|nan|inf|im|[jqt]|pi|sin|cos|tanh?|exp"
+    r"pauli[xyz]|identity|wires|qml|np|numpy|math|π|float|complex|nan|inf|im|[jqt]|pi|sin|cos|tanh?|exp"
     r"|log|ln|sqrt|sinh|cosh|atan|erf|abs|min|max|piecewise|true|const|constant|offset|id",
     FLAGS,
 )
@@ -45,6 +45,13 @@ def skip_title(text: str, notes: Notes, *, stop: int | None = None) -> int:
         kept = notes.notable if re.search(r"\d", line) else notes.assumed
         kept.append(f"Line {line_number(text, position)} was taken as a title: {shown(line)}.")
     return lines[-1][0] if len(lines) == 40 else len(text)
+
+
+def note_titles(text: str, notes: Notes) -> None:
+    """Reports the lines of `text`, which stands above a header."""
+    for _, line in content_lines(text):
+        kept = notes.notable if re.search(r"\d", line) else notes.assumed
+        kept.append(f"A line above the header was taken as a title: {shown(line)}.")
 
 
 def is_title(line: str, label: str) -> bool:
