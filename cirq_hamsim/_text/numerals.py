@@ -14,7 +14,7 @@ REAL = r"(?:(?:\d++(?:[.,]\d++){0,8}\.?|\.\d++)(?:[ed][+-]?\d++)?|(?:nan|inf(?:i
 # 2I is twice the identity, and the i of 2ixz or 2i0 is a Pauli factor.
 _UNIT = r"(?:im|j|(?-i:i))(?![a-z0-9(_])"
 # NumPy aligns complex numbers with spaces, as in 1.  +0.j.
-_BARE = rf"{REAL}(?: *+[+-] ?{REAL}{_UNIT}|{_UNIT}|/\d++(?![.,ed]))?"
+_BARE = rf"{REAL}(?: *+[+-] ?{REAL}{_UNIT}|{_UNIT}|/\d++(?![.,ed]| ?(?:\^|\*\*)))?"
 PAIR = rf"\( *+[+-]?{REAL} *+[,;] *+[+-]?{REAL} *+\)"
 _WRAPPER = r"(?:np\.|numpy\.)?(?:float|complex)\d{0,3}"
 NUMBER = (

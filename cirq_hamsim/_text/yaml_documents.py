@@ -13,13 +13,14 @@ from cirq_hamsim.errors import HamsimError, TooLargeError
 MAX_YAML_VALUES = 1_000_000
 
 _KEY = r"""["'$]{0,2}[^\W\d][^\n:]{0,80}+:"""
+_NUMBERED = r"-?[\d.][\d.eEdD+-]*+:[ \t]*+$"
 _LINE_END = r"[ \t]*+(?:&\w++[ \t]*+)?\n(?:[ \t]*+\n)*+"
-_FIRST = re.compile(rf"^ *+(?:---|- |{_KEY}(?!\S))", re.MULTILINE)
+_FIRST = re.compile(rf"^ *+(?:---|- |{_KEY}(?!\S)|{_NUMBERED})", re.MULTILINE)
 _LIST = re.compile(
     rf"""(?::|^---){_LINE_END} *+-\s|^ *+- ++(?:{_KEY}\s|[{{"']|\[[^\]\n]*,|-[\d.])""", re.MULTILINE
 )
 _NESTED = re.compile(rf"^( *+)\S[^\n:]*+:{_LINE_END}\1 ++\S[^\n:]*+:\s|: ++[\[{{|]", re.MULTILINE)
-_NAMED = re.compile(rf"^ *+(?!(?i:[ixyz][ixyz\d _*]*+:))(?:{_KEY}|[\d.]++:$)", re.MULTILINE)
+_NAMED = re.compile(rf"^ *+(?!(?i:[ixyz][ixyz\d _*]*+:))(?:{_KEY}|{_NUMBERED})", re.MULTILINE)
 # A dash is a sign if its line is a sum, or if a term follows that is neither an item nor a field.
 _SIGN = re.compile(
     r"""^[ \t]*+- (?!["'{])(?:[^\n:,(]*?[\w\]] [+-](?!\S)"""
@@ -71,6 +72,8 @@ def parse_yaml(text: str, start: int) -> Document:
     except (yaml.YAMLError, TypeError, UnicodeError) as cause:
         mark = getattr(cause, "problem_mark", None)
         problem = getattr(cause, "problem", None) or str(cause).partition("\n")[0]
+        if "nesting depth" in problem:  # libyaml reads ahead, and may meet its own limit first.
+            check_nesting(len(text))
         where = f"Line {mark.line + 1}: " if mark else ""
         raise HamsimError(f"{where}This is not plain YAML: {problem[:200]}.") from None
     return Document(documents[0] if len(documents) == 1 else documents)

@@ -42,6 +42,13 @@ def read_device_table(
                 raise HamsimError("This line is too long for a list of couplers.")
             # networkx ends each edge with its data.
             plain = _LINK.sub(r"\1 \3", line.removesuffix(" {}"))
+            if (
+                header
+                and not rows
+                and _is_wordy(header)
+                and _header(_cells(plain, _delimiter(plain)))
+            ):
+                header = delimiter = None  # That was a title, such as "A qubit chain".
             own = delimiter or _delimiter(plain)
             cells = _cells(whole_line(text, position, plain), own)
             if not any(cells):
@@ -129,8 +136,13 @@ def _header(cells: list[str]) -> list[Column] | None:
     return columns
 
 
+def _is_wordy(header: list[Column]) -> bool:
+    """Whether a header has words beside its two qubits, and no figure among them."""
+    return len(header) > 2 and not any(c.name in FIGURES or c.name in GATES for c in header)
+
+
 def _is_title(cells: list[str]) -> bool:
-    words = [word for cell in cells for word in cell.split()]
+    words = [word for cell in cells for word in re.findall(r"q?\([^()]*+\)|\S+", cell)]
     numbered = sum(_numbered_qubit(word) is not None for word in words)
     return len(words) - numbered >= (2 if _numbered_qubit(words[0]) is not None else 1 + numbered)
 

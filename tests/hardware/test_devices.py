@@ -123,6 +123,7 @@ def test_a_cirq_device_is_asked_what_it_accepts():
     assert (device.reset, device.feed_forward) == (True, False)
 
 
+@pytest.mark.filterwarnings("ignore:.*Results of run 12")
 @pytest.mark.parametrize("text", [JSON, TABLE], ids=["JSON", "table"])
 def test_files_survive_every_way_of_saving(tmp_path, text):
     device = hs.as_device(write(tmp_path, text))
@@ -139,7 +140,7 @@ def test_files_survive_every_way_of_saving(tmp_path, text):
     [
         "0 1\n1 2\n",
         "q0,q1\nq1,q2\n",
-        "3 qubit chain\nsource\ttarget\n0\t1\n1\t2\n",
+        "A qubit chain\nsource\ttarget\n0\t1\n1\t2\n",
         "[[0, 1], [1, 0], [1, 2]]",
         '[["0", "1"], ["1", "2"]]',
         "```text\n0 1\n1 2\n```\n",

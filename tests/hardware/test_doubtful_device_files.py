@@ -43,7 +43,9 @@ def test_lists_of_couplers(tmp_path, text, couplers, doubt):
     assert doubt in said if doubt else not said
 
 
-@pytest.mark.parametrize("text", ["(0, 0) (0, 1)", "((0, 0), (0, 1))\n", "(0, 0)\n(0,0) (0,1)"])
+@pytest.mark.parametrize(
+    "text", ["(0, 0) (0, 1)", "((0, 0), (0, 1))\n((0, 1), (0, 0))", "(0, 0)\n(0,0) (0,1)"]
+)
 def test_pairs_of_pairs_are_grid_qubits(tmp_path, text):
     assert read(tmp_path, text)[0].couplers == (tuple(cirq.GridQubit.rect(1, 2)),)
 

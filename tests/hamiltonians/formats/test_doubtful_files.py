@@ -33,16 +33,13 @@ PLAIN = {
     '{"terms": ["0.5 ZZ", "0.25 XI"]}': {"ZZ": 0.5, "XI": 0.25},
     "-1.5\nX0 0.25\nZ0 1": {"I": -1.5, "X": 0.25, "Z": 1},
     "0.5 X0 + 0.25 Z0\n0.3 X1 - 1 Z1": {"XI": 0.5, "ZI": 0.25, "IX": 0.3, "IZ": -1},
-    **dict.fromkeys(
-        [
-            f"1.5{power} ZZ"
-            for power in (
-                *("x10-3", "x10^-3", " x 10^-3", "×10⁻³", " × 10-3", "*10^-3", "*10**-3"),
-                *("*10-3", "·10^(-3)", r" \times 10^{-3}", " * 10 ^ -3"),
-            )
-        ],
-        {"ZZ": 0.0015},
-    ),
+    **{
+        f"1.5{power} ZZ": {"ZZ": 0.0015}
+        for power in (
+            *("x10-3", "x10^-3", " x 10^-3", "×10⁻³", " × 10-3", "*10^-3", "*10**-3"),
+            *("*10-3", "·10^(-3)", r" \times 10^{-3}", " * 10 ^ -3"),
+        )
+    },
     "ZZ;1,5x10-3": {"ZZ": 0.0015},
     "1.5X10-3Z0": {"I" * 10 + "X": 1.5, "Z" + "I" * 10: -3},
     "sqrt(2) Z0": {"Z": math.sqrt(2)},
@@ -134,7 +131,7 @@ def test_a_doubt_is_named(tmp_path, text, expected, doubt):
         ("R,ZZ,XI\n0.7,0.25\n", "Line 2"),
         ("R,ZZ,XI\n0.7,0.25,1\n0.8,0.22\n", "Line 3: The row has 2 cells"),
         ("x,y,z\n1,2,3", "Line"),
-        ("[1, 2 3]", "Expected ','"),
+        ("[[1, 2 3]]", "Expected ','"),
     ],
 )
 def test_what_cannot_be_settled_is_refused(tmp_path, text, cause):

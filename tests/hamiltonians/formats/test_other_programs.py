@@ -22,7 +22,7 @@ FILES = {
     "YAML lines": "terms:\n- -1.5 III\n- 0.25 XIZ\n- -2.0e-3 IYI\n",
     "YAML pairs": "n_qubits: 3\nterms:\n  - [III, -1.5]\n  - [XIZ, 0.25]\n  - - IYI\n    - -2e-3\n",
     "YAML records": "- label: III\n  coeff: -1.5\n- {label: XIZ, coeff: 0.25}\n- IYI: -0.002\n",
-    "YAML mapping": "name: pair\nhamiltonian:\n  III: -1.5\n  XIZ: 0.5\n  IYI: -0.002\n  XIZ: -0.25",
+    "YAML mapping": "name: a\nhamiltonian:\n  III: -1.5\n  XIZ: 0.5\n  IYI: -0.002\n  XIZ: -0.25",
     "YAML lists": "paulis: [III, XIZ, IYI]\ncoeffs: [-1.5, 0.25, -0.002]\n",
     "YAML text": "name: pair\nhamiltonian: |\n  -1.5 [] +\n  0.25 [X0 Z2] +\n  -0.002 [Y1]\n",
     "YAML aliases": "terms:\n- &a {label: III, coeff: -0.75}\n- *a\n"

@@ -15,7 +15,7 @@ from cirq_hamsim.hamiltonians.formats.text.titles import skip_title
 from cirq_hamsim.hamiltonians.notes import Notes
 
 _OPENING = re.compile(
-    r"""\{|/\*|SparsePauliOp\(|\[\s*+(?:[\[{"'“‘]|\]\s*+\Z|[-+.\d][^\s\]]*+\s*+(?<=,)|\([^\]]{0,200},)"""
+    r"""\{|/\*|SparsePauliOp\(|\[\s*+(?:[\[{"'“‘]|\]\s*+\Z|\([^\]]{0,200},)"""
     r"""|\((?:[^\n"']{0,80},\s*+)?["']""",
     FLAGS,
 )

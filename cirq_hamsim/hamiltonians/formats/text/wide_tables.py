@@ -29,6 +29,8 @@ def wide_operators(text: str, reading: Reading) -> Operators | None:
     for (at, top), (start, below) in itertools.pairwise(lines):
         for delimiter in ";|\t, ":
             header, row = _cells(top, delimiter), _cells(below, delimiter)
+            if len(row) > 1 and all(map(is_number, row)) and delimiter != " ":
+                row += [""] * (len(header) - len(row))  # Reading it will say that it is short.
             if len(header) < 2 or len(header) != len(row):
                 continue
             table = _Wide(text, delimiter, header, start, reading)
