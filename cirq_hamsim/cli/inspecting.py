@@ -72,7 +72,7 @@ def devices(
         header=[column.replace("_", "-") for column in columns],
     )
     if name is None:
-        print("--device also takes line:N, grid:RxC, or the path of a device file.")
+        print("--device also takes line:N, grid:RxC, heavy_hex:N, all:N, or a device file.")
 
 
 def _describe(device: "hs.Device") -> dict[str, Any]:

@@ -120,7 +120,11 @@ class Hardware:
 
     device: Annotated[
         str | None,
-        _device("sycamore23, sycamore53, willow105, line:N, grid:RxC or a file.", "--device", "-d"),
+        _device(
+            "sycamore23, sycamore53, willow105, line:N, grid:RxC, heavy_hex:N, all:N or a file.",
+            "--device",
+            "-d",
+        ),
     ] = None
     gate: Annotated[
         str | None, _device("syc, sqrt_iswap or cz. By default the device's own.", "--gate", "-g")

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
 
 import networkx as nx
 
 from cirq_hamsim._qubit_names import as_qubit
 from cirq_hamsim.errors import HamsimError, TooLargeError
 from cirq_hamsim.hardware.device import Device
+from cirq_hamsim.hardware.heavy_hex import heavy_hex_graph
 
 MAX_DEVICE_QUBITS = 10_000
 MAX_COUPLERS = 200_000
@@ -47,6 +49,23 @@ def grid(rows: int, columns: int) -> Device:
     """GridQubits in a rectangle."""
     check_size(rows * columns)
     return from_graph(nx.grid_2d_graph(rows, columns), name=f"grid:{rows}x{columns}")
+
+
+def heavy_hex(size: int) -> Device:
+    """LineQubits on a lattice of heavy hexagons."""
+    check_size(size)
+    return from_graph(heavy_hex_graph(size), name=f"heavy_hex:{size}")
+
+
+def all_to_all(size: int) -> Device:
+    """LineQubits with a coupler between every two."""
+    check_size(size)
+    if (couplers := math.comb(size, 2)) > MAX_COUPLERS:
+        raise TooLargeError(
+            f"all:{size} has {couplers:,} couplers, and the limit is {MAX_COUPLERS:,}. "
+            "Ask for only the qubits that you need."
+        )
+    return from_graph(nx.complete_graph(size), name=f"all:{size}")
 
 
 def from_graph(graph: nx.Graph, *, name: str) -> Device:

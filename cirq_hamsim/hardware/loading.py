@@ -22,7 +22,8 @@ DeviceLike: TypeAlias = Device | str | os.PathLike[str] | cirq.Device | nx.Graph
 
 BUILT_IN_DEVICES = ("sycamore23", "sycamore53", "willow105")
 
-_LINE = re.compile(r"line\s*:\s*(\d{1,18})")
+_SHAPES = {"line": generic.line, "heavy_hex": generic.heavy_hex, "all": generic.all_to_all}
+_SHAPE = re.compile(rf"({'|'.join(_SHAPES)})\s*:\s*(\d{{1,18}})")
 _GRID = re.compile(r"grid\s*:\s*(\d{1,18})\s*[x×]\s*(\d{1,18})")
 
 
@@ -30,8 +31,9 @@ def as_device(spec: DeviceLike) -> Device:
     """Returns the device that `spec` describes.
 
     Args:
-        spec: "sycamore23", "sycamore53" or "willow105"; "line:N" or "grid:RxC"; the path of a
-            device file; a `cirq.Device`; a networkx graph of couplers; or a `Device`.
+        spec: "sycamore23", "sycamore53" or "willow105"; "line:N", "grid:RxC", "heavy_hex:N" or
+            "all:N"; the path of a device file; a `cirq.Device`; a networkx graph of couplers; or a
+            `Device`.
     """
     if isinstance(spec, Device):
         return spec
@@ -46,7 +48,7 @@ def as_device(spec: DeviceLike) -> Device:
     given = os.fspath(spec) if isinstance(spec, os.PathLike) else spec
     raise HamsimError(
         f"Unknown device {given!r:.200}. Give one of {', '.join(BUILT_IN_DEVICES)}, "
-        "a shape such as line:8 or grid:3x4, or the path of a device file."
+        "a shape such as line:8, grid:3x4, heavy_hex:127 or all:20, or the path of a device file."
     )
 
 
@@ -54,8 +56,8 @@ def as_device(spec: DeviceLike) -> Device:
 def _named(name: str) -> Device | None:
     if name in BUILT_IN_DEVICES:
         return read_device(_device_folder() / f"{name}.json")
-    if match := _LINE.fullmatch(name):
-        return generic.line(int(match[1]))
+    if match := _SHAPE.fullmatch(name.replace("heavy-", "heavy_")):
+        return _SHAPES[match[1]](int(match[2]))
     if match := _GRID.fullmatch(name):
         return generic.grid(int(match[1]), int(match[2]))
     return None
