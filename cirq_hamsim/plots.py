@@ -132,9 +132,9 @@ def budget(plan: Plan, *, ax: Axes | None = None) -> Axes:
     ax = _axes(ax, (6.4, 3.2))
     _bars(ax, {**plan.budget, "total": plan.error_bound}, "error")
     ax.patches[-1].set_color("C1")
-    if plan.task.error is not None:
-        ax.axvline(plan.task.error, color="0.3", linestyle="--", zorder=0)
-    asked = "" if plan.task.error is None else f", for {plan.task.error:g} (dashed)"
+    if plan.task.asked_error is not None:
+        ax.axvline(plan.task.asked_error, color="0.3", linestyle="--", zorder=0)
+    asked = "" if plan.task.asked_error is None else f", for {plan.task.asked_error:g} (dashed)"
     ax.set_title(f"Error budget of {plan.method}{asked}")
     return ax
 
@@ -147,7 +147,9 @@ def comparison(table: Comparison, *, axes: Sequence[Axes] | None = None) -> Sequ
     resources = {label: plan.resources() for label, plan in plans.items()}
     for ax, (name, title) in zip(axes, _COUNTS.items(), strict=False):
         _bars(ax, {label: getattr(each, name) for label, each in resources.items()}, title)
-    _bars(axes[3], {label: plan.error_bound for label, plan in plans.items()}, "error bound")
+    is_estimate = any(plan.guarantee == "estimated" for plan in plans.values())
+    title = "error bound or estimate" if is_estimate else "error bound"
+    _bars(axes[3], {label: plan.error_bound for label, plan in plans.items()}, title)
     return axes
 
 

@@ -40,6 +40,17 @@ class Observable:
         return fingerprint(operator.matrix())
 
     @functools.cached_property
+    def spread(self) -> float:
+        """A bound on the largest eigenvalue minus the smallest."""
+        if isinstance(self.operator, PauliHamiltonian):
+            return 2 * float(np.abs(self.operator.coefficients).sum())
+        # By Gershgorin's discs.
+        matrix = self.operator.matrix()
+        centres = matrix.diagonal().real
+        radii = np.asarray(abs(matrix).sum(axis=1)).ravel() - np.abs(centres)
+        return float((centres + radii).max() - (centres - radii).min())
+
+    @functools.cached_property
     def _matrix(self) -> scipy.sparse.csr_matrix | None:
         operator = self.operator
         if isinstance(operator, PauliHamiltonian):
@@ -99,8 +110,7 @@ def as_observable(source: Any, system: tuple[cirq.Qid, ...]) -> Observable:
             continue
         if qubit not in columns:
             raise HamsimError(
-                f"The observable acts on {qubit}, and the system's qubits are "
-                f"{', '.join(map(str, system))}."
+                f"The observable acts on {qubit}, and the system's qubits are {_listed(system)}."
             )
         codes[:, columns[qubit]] = letters
     paulis = PauliStrings.from_codes(codes)
@@ -121,3 +131,8 @@ def as_observables(sources: Any, system: tuple[cirq.Qid, ...]) -> dict[str, Obse
             name = f"observable {index}"
         named[name] = as_observable(source, system)
     return named
+
+
+def _listed(system: tuple[cirq.Qid, ...]) -> str:
+    names = [str(qubit) for qubit in system]
+    return ", ".join(names if len(names) <= 8 else [*names[:3], "...", names[-1]])

@@ -13,22 +13,25 @@ import cirq
 import numpy as np
 import scipy.sparse
 
-from cirq_hamsim.errors import HamsimError
+from cirq_hamsim.dynamics.initial_states import LETTERS, InitialState
+from cirq_hamsim.errors import HamsimError, TooLargeError
 
 # How far a norm, a trace or a symmetry may be off. Loose enough for Cirq's single precision.
 _TOLERANCE = 1e-4
 # A density matrix's eigenvalues below this are rounding.
 _LEAST_WEIGHT = 1e-14
+_MOST_ENTANGLED_QUBITS = 26
 
 
 def basis_index(state: Any, qubits: int, *, name: str = "initial_state") -> int | None:
     """The index of a basis state given as a number or as bits. None for anything else."""
     if isinstance(state, str):
-        if len(state) != qubits or set(state) - {"0", "1"}:
+        if len(state) != qubits or set(state) - set(LETTERS):
             raise HamsimError(
-                f"{name} must have one 0 or 1 for each of {qubits} qubits: {state!r}."
+                f"{name} must have one 0 or 1 for each of {qubits} qubits, or + or - in its "
+                f"place: {state!r}."
             )
-        return int(state, 2)
+        return None if set(state) - {"0", "1"} else int(state, 2)
     # As in Cirq. A vector has more amplitudes than there are qubits, so none is taken for bits.
     listed = isinstance(state, list | tuple) or (isinstance(state, np.ndarray) and state.ndim == 1)
     if listed and len(state) == qubits and all(map(_is_bit, state)):
@@ -47,12 +50,65 @@ def _is_bit(value: Any) -> bool:
     return isinstance(value, numbers.Integral | np.bool_) and value in (0, 1)
 
 
+def as_product(
+    state: Any, system: Sequence[cirq.Qid], *, name: str = "initial_state"
+) -> InitialState | None:
+    """A state that is written qubit by qubit, at any size. None for anything else."""
+    if isinstance(state, InitialState):
+        _check_count(state.num_qubits, system, name)
+        return state if state.is_product else None
+    if (index := basis_index(state, len(system), name=name)) is not None:
+        state = format(index, f"0{len(system)}b")
+    if isinstance(state, str):
+        return InitialState([LETTERS[letter] for letter in state])
+    if isinstance(state, cirq.ProductState):
+        order = _product_order(state, system, name)
+        _check_count(len(order), system, name)
+        return InitialState.of_factors(np.array([state[q].state_vector() for q in order]))
+    if isinstance(state, cirq.AbstractCircuit):
+        check_circuit(state, system, name=name)
+        if all(len(operation.qubits) <= 1 for operation in state.all_operations()):
+            factors = dict.fromkeys(system, np.array([1, 0j]))
+            for operation in state.all_operations():
+                for qubit in operation.qubits:
+                    factors[qubit] = cirq.unitary(operation) @ factors[qubit]
+            return InitialState.of_factors(np.array(list(factors.values())))
+    return None
+
+
+def as_initial_state(state: Any, system: Sequence[cirq.Qid]) -> InitialState:
+    """Takes what `as_state` takes, if it is pure. A product may have any size."""
+    if (product := as_product(state, system)) is not None:
+        return product
+    if isinstance(state, cirq.AbstractCircuit) and len(system) > _MOST_ENTANGLED_QUBITS:
+        raise TooLargeError(
+            f"initial_state is an entangling circuit on {len(system)} qubits, and a plan can use "
+            f"one on at most {_MOST_ENTANGLED_QUBITS}. Leave it out, to plan for every state."
+        )
+    vector = as_state(state, system)
+    if vector.ndim > 1:
+        raise HamsimError(
+            "initial_state is mixed, and a plan is made for a pure state or for all states. Leave "
+            "it out here, and give it to simulate()."
+        )
+    return InitialState.of_vector(vector)
+
+
+def _check_count(qubits: int, system: Sequence[cirq.Qid], name: str) -> None:
+    if qubits != len(system):
+        raise HamsimError(f"{name} has {qubits} qubits, and the system has {len(system)}.")
+
+
 def as_state(state: Any, system: Sequence[cirq.Qid], *, name: str = "initial_state") -> np.ndarray:
     """Takes an index, bits with qubit 0 first, a vector, a density matrix or a unitary circuit."""
     qubits, size = len(system), 1 << len(system)
     index = basis_index(state, qubits, name=name)
     if index is not None:
         return cirq.one_hot(index=index, shape=size, dtype=complex)
+    if isinstance(state, str | InitialState):
+        state = as_product(state, system, name=name) or state
+    if isinstance(state, InitialState):
+        return state.vector().copy()
     if isinstance(state, cirq.AbstractCircuit):
         check_circuit(state, system, name=name)
         return state.final_state_vector(qubit_order=system, dtype=np.complex128)

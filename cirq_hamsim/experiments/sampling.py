@@ -23,6 +23,7 @@ from cirq_hamsim.hamiltonians.sparse_matrix import MatrixHamiltonian
 from cirq_hamsim.methods.plan import Plan
 from cirq_hamsim.simulation.results.result import with_error
 from cirq_hamsim.simulation.runnable import Runnable, as_runnable
+from cirq_hamsim.simulation.scope import scope_of
 
 FORMAT, VERSION = "cirq_hamsim.Samples", 1
 # Letters are coded 0, 1, 2, 3 for I, X, Z, Y. These turn each one's eigenbasis into Z's.
@@ -150,7 +151,7 @@ class Samples(Tabular):
 def sample(
     program: Any,
     sampler: cirq.Sampler,
-    initial_state: Any = 0,
+    initial_state: Any = None,
     shots: int = 1000,
     *,
     observables: Any = None,
@@ -161,6 +162,7 @@ def sample(
         program: The result of `compile`. For a simulator, a plan or a circuit will do too.
         sampler: Any `cirq.Sampler`.
         initial_state: A pure state in any form that `simulate` takes, such as bits or a circuit.
+            It and `observables` default to those that the plan was made for.
         shots: The repetitions of each circuit. There is one for each basis that is measured.
         observables: What to measure besides bit strings, as a list or by name.
 
@@ -170,6 +172,7 @@ def sample(
     runnable, shots = as_runnable(program), check_count("shots", shots)
     if not isinstance(sampler, cirq.Sampler):
         raise HamsimError(f"sampler must be a cirq.Sampler, not {type(sampler).__name__}.")
+    initial_state, observables, *_ = scope_of(runnable, initial_state, observables)
     given = as_observables(observables, runnable.system)
     named = {name: _as_paulis(observable.operator) for name, observable in given.items()}
     bases = _choose_bases(list(named.values()), len(runnable.system))

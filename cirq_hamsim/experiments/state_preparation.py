@@ -11,7 +11,8 @@ import numpy as np
 
 from cirq_hamsim.compiler.compiled import Compiled
 from cirq_hamsim.compiler.pipeline import compile
-from cirq_hamsim.dynamics.states import as_state, basis_index, check_circuit
+from cirq_hamsim.dynamics.initial_states import InitialState
+from cirq_hamsim.dynamics.states import as_product, as_state, check_circuit
 from cirq_hamsim.errors import HamsimError, TooLargeError
 from cirq_hamsim.program import Program, Section
 from cirq_hamsim.simulation.runnable import Runnable
@@ -32,16 +33,15 @@ def prepare_state(state: Any, runnable: Runnable) -> cirq.Circuit:
     if isinstance(state, cirq.AbstractCircuit):
         check_circuit(state, runnable.system)
         return _placed(state.unfreeze(), runnable)
-    if (index := basis_index(state, size)) is not None:
-        factors: list[np.ndarray] | None = [np.eye(2)[int(bit)] for bit in f"{index:0{size}b}"]
-    else:
+    if (product := as_product(state, runnable.system)) is None:
         if (vector := as_state(state, runnable.system)).ndim > 1:
             raise HamsimError(
                 "initial_state is mixed, and a circuit prepares one pure state. Sample each state "
                 "of the mixture, or use simulate."
             )
-        factors = _product_factors(vector)
-    if factors is not None:
+        product = InitialState.of_vector(vector)
+    if product.is_product:
+        factors = product.amplitudes
         turns = [np.array([[a, -b.conjugate()], [b, a.conjugate()]]) for a, b in factors]
         return cirq.Circuit(map(native_turn, turns, runnable.qubits))
     if size > _MAX_ENTANGLED_QUBITS:
@@ -50,18 +50,6 @@ def prepare_state(state: Any, runnable: Runnable) -> cirq.Circuit:
             "gates. Pass a circuit that prepares it as initial_state."
         )
     return _placed(cirq.Circuit(_amplitude_circuit(vector, runnable.system)), runnable)
-
-
-def _product_factors(vector: np.ndarray) -> list[np.ndarray] | None:
-    """The state of each qubit, or None if they are entangled."""
-    factors = []
-    while len(vector) > 1:
-        left, weights, right = np.linalg.svd(vector.reshape(2, -1), full_matrices=False)
-        if weights[1:].sum() > _NEGLIGIBLE:
-            return None
-        factors.append(left[:, 0])
-        vector = right[0]
-    return factors
 
 
 def _amplitude_circuit(vector: np.ndarray, qubits: Sequence[cirq.Qid]) -> Iterator[cirq.Operation]:

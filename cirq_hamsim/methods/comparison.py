@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 import cirq
 
+from cirq_hamsim import _progress
 from cirq_hamsim._display import figure, html_table, printable, text_table
 from cirq_hamsim.errors import HamsimError, NotApplicableError
 from cirq_hamsim.methods.by_name import single_method
@@ -43,8 +44,7 @@ class Entry:
             "queries": resources.queries,
             "oracle_calls": resources.oracle_calls,
             "two_qubit_gates": resources.two_qubit_gates,
-            "error_bound": self.plan.error_bound,
-            "guarantee": self.plan.guarantee,
+            **self.plan.error_summary(),
             "parameters": dict(self.plan.parameters),
         }
 
@@ -82,7 +82,7 @@ class Comparison:
         return {
             "version": FORMAT_VERSION,
             "time": self.task.time,
-            "error": self.task.error,
+            "error": self.task.asked_error,
             "best": self._best.method if self._best.plan else None,
             "methods": [entry.summary() for entry in self.entries],
         }
@@ -100,7 +100,12 @@ class Comparison:
             for plan, row in summaries
         ]
         refusals = [f"{e.method} does not apply: {e.reason}" for e in self.entries if not e.plan]
-        return [_HEADINGS, *rows], refusals
+        headings = list(_HEADINGS)
+        if any(plan.guarantee == "estimated" for plan, _ in summaries):
+            headings[headings.index("error bound")] = "error"
+        if self.task.question.is_narrow:
+            refusals.insert(0, f"The error is that of {self.task.question.describe()}.")
+        return [tuple(headings), *rows], refusals
 
     def __str__(self) -> str:
         rows, refusals = self._table()
@@ -121,19 +126,33 @@ def compare(
     methods: Iterable[str | Method] | None = None,
     start_time: float = 0.0,
     control: cirq.Qid | None = None,
+    initial_state: Any = None,
+    observables: Any = None,
+    guarantee: str = "verified",
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
     """Plans one evolution with each method, and tabulates qubits, queries, gates and bounds.
 
     Args:
         hamiltonian, time, error, start_time, control: As for `evolve`.
+        initial_state, observables, guarantee: Likewise.
         methods: Names or configured methods. By default, all five.
         progress: Called with (methods done, methods in all).
     """
-    task = make_task(hamiltonian, time, error, start_time=start_time, control=control)
+    task = make_task(
+        hamiltonian,
+        time,
+        error,
+        start_time=start_time,
+        control=control,
+        initial_state=initial_state,
+        observables=observables,
+        guarantee=guarantee,
+    )
     if isinstance(methods, str | Method):
         methods = [methods]
-    return _compare(task, list(_CANDIDATES if methods is None else methods), progress)
+    with _progress.shown():
+        return _compare(task, list(_CANDIDATES if methods is None else methods), progress)
 
 
 @attrs.frozen
@@ -170,6 +189,7 @@ def _compare(
     chosen = [(m.lower() if isinstance(m, str) else _name(m), as_method(m)) for m in methods]
     priced: list[tuple[tuple[float, float], Entry]] = []
     for done, (name, method) in enumerate(chosen, 1):
+        _progress.report(f"Planning with {name}", done - 1, len(chosen))
         try:
             plan = method.plan(task)
             # Without two-qubit gates, as on one qubit, the queries decide.

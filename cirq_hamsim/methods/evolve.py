@@ -6,6 +6,7 @@ from typing import Any
 
 import cirq
 
+from cirq_hamsim import _progress
 from cirq_hamsim.methods.comparison import as_method
 from cirq_hamsim.methods.plan import Method, Plan
 from cirq_hamsim.methods.request import make_task
@@ -19,6 +20,9 @@ def evolve(
     *,
     start_time: float = 0.0,
     control: cirq.Qid | None = None,
+    initial_state: Any = None,
+    observables: Any = None,
+    guarantee: str = "verified",
 ) -> Plan:
     """Plans the evolution exp(-iHt), or its time-ordered form. No circuit is built yet.
 
@@ -33,10 +37,26 @@ def evolve(
         start_time: When the evolution starts. It matters only if H depends on time.
         control: A further qubit. The evolution then happens where it is 1, with the right
             relative phase. It becomes the first of the plan's system qubits.
+        initial_state: A pure state in any form that `simulate` takes. The error is then the trace
+            distance of the final state from this one, which needs far fewer steps.
+        observables: Operators, as a list or by name. The error is then that of each one's
+            expectation value.
+        guarantee: The weakest kind that is accepted: "proven" by analysis, "verified" by a
+            computation with every approximation bounded, or "estimated", which is no bound.
 
     Raises:
         HamsimError: If the input is bad, or the method does not apply. The message says why.
     """
     chosen = as_method(method)
-    task = make_task(hamiltonian, time, error, start_time=start_time, control=control)
-    return chosen.plan(task)
+    task = make_task(
+        hamiltonian,
+        time,
+        error,
+        start_time=start_time,
+        control=control,
+        initial_state=initial_state,
+        observables=observables,
+        guarantee=guarantee,
+    )
+    with _progress.shown():
+        return chosen.plan(task)

@@ -23,9 +23,12 @@ from cirq_hamsim.methods.precision import (
     excess_warning,
     measured_error,
 )
+from cirq_hamsim.methods.question import Question
 from cirq_hamsim.program import Measured, Outcome, Program, Shot
 
 MAX_OPERATIONS = 5_000_000
+_EVERYTHING = Question()
+_PRACTICAL_GATES = 10_000
 _COUNT_LABELS = {
     "queries": "queries",
     "oracle_calls": "oracle calls",
@@ -39,13 +42,40 @@ _COUNT_LABELS = {
 class Task:
     """Evolve under `hamiltonian` from `start_time` for `time`, which may be zero or negative.
 
-    `error` is None where the user fixed the method's parameters instead.
+    `error` is a distance, whatever the question. It is None where the user fixed the method's
+    parameters instead.
     """
 
     hamiltonian: Hamiltonian
     time: float
     error: float | None
     start_time: float = 0.0
+
+    @property
+    def question(self) -> Question:
+        """What the error is for."""
+        return _EVERYTHING
+
+    @property
+    def asked_error(self) -> float | None:
+        """The error in the units of the answer, as the user gave it."""
+        return self.error
+
+
+@attrs.frozen(kw_only=True)
+class AskedTask(Task):
+    """A task with a question of its own. Any method may ignore that, and meet `error` for all."""
+
+    _question: Question
+    _asked_error: float | None
+
+    @property
+    def question(self) -> Question:
+        return self._question
+
+    @property
+    def asked_error(self) -> float | None:
+        return self._asked_error
 
 
 @attrs.frozen(kw_only=True)
@@ -129,6 +159,10 @@ class Plan(Program, Tabular):
     @property
     def budget(self) -> Mapping[str, float]:
         """The parts of `error_bound`, by name."""
+        return {name: self.task.question.unit * part for name, part in self._distances.items()}
+
+    @property
+    def _distances(self) -> Mapping[str, float]:
         parts, ceiling = dict(self._budget), self._ceiling
         if self._rounding and (self.task.error or self._rounding > SHOWS * sum(parts.values())):
             parts["double precision"] = self._rounding
@@ -141,12 +175,32 @@ class Plan(Program, Tabular):
 
     @property
     def error_bound(self) -> float:
-        """A bound on the error, the sum of `budget`. `compile` adds the rounding of its gates."""
+        """A bound on the error within `scope`, unless the `guarantee` is only "estimated".
+
+        It is the sum of `budget`. `compile` adds the rounding of its gates.
+        """
         return math.fsum(self.budget.values())
 
     @property
+    def distance_bound(self) -> float:
+        """`error_bound` in the units of `task.error`, which methods compare it with."""
+        return math.fsum(self._distances.values())
+
+    @property
+    def scope(self) -> str:
+        """What the error covers, in words."""
+        return self.task.question.describe()
+
+    @property
+    def advice(self) -> str | None:
+        """How a weaker promise would shorten the circuit, where it is too long to be practical."""
+        if self.guarantee != "proven" or self.cost().two_qubit_gates < _PRACTICAL_GATES:
+            return None
+        return self.task.question.advice()
+
+    @property
     def guarantee(self) -> str:
-        """How the bound was obtained: "proven" by analysis, or "verified" on the matrices."""
+        """How the bound was obtained: "proven", "verified" for this problem, or "estimated"."""
         return "proven"
 
     @property
@@ -178,12 +232,12 @@ class Plan(Program, Tabular):
         distance = (
             math.inf if self.ancillas else measured_error(self.hamiltonian, self.time, measure)
         )
-        if distance <= self.error_bound:
+        if distance <= self.distance_bound:
             return self, ""
         if distance <= error * (1 - SHOWS):
             return self._charged((error - math.fsum(self._budget.values())) * (1 - 1e-9)), ""
         charged = self._charged(rounding)
-        return charged, excess_warning(error, rounding, charged.error_bound)
+        return charged, excess_warning(error, rounding, charged.distance_bound)
 
     def _charged(self, rounding: float) -> Plan:
         charged = copy.copy(self)
@@ -215,7 +269,7 @@ class Plan(Program, Tabular):
 
     def resequencing_note(self, order: np.ndarray) -> str | None:
         free = self.free_order()
-        if free is None or self.error_bound < 1 or keeps_product(free.paulis, order):
+        if free is None or self.distance_bound < 1 or keeps_product(free.paulis, order):
             return None
         return (
             "The terms were compiled in another order than they were listed in. These steps are so "
@@ -232,13 +286,19 @@ class Plan(Program, Tabular):
         return {
             "method": self.method,
             "time": self.time,
-            "error_bound": self.error_bound,
-            "guarantee": self.guarantee,
+            **self.error_summary(),
             "budget": dict(self.budget),
             "parameters": dict(self.parameters),
             "success_probability": self.success_probability(),
             "resources": attrs.asdict(self.resources()),
         }
+
+    def error_summary(self) -> dict[str, Any]:
+        """The part of `summary` that tells the error. An estimate is never given as a bound."""
+        error: dict[str, Any] = {"error_bound": self.error_bound}
+        if self.guarantee == "estimated":
+            error = {"error_bound": None, "error_estimate": self.error_bound}
+        return error | {"guarantee": self.guarantee, "scope": self.scope}
 
     def error_text(self) -> str:
         """The bound, with how far it can be trusted."""
@@ -249,11 +309,14 @@ class Plan(Program, Tabular):
         """The same as names and text, for a table."""
         rows = [("method", self.method), ("time", f"{self.time:g}")]
         rows += [(name.replace("_", " "), figure(value)) for name, value in self.parameters.items()]
-        rows.append(("error bound", self.error_text()))
+        is_estimate = self.guarantee == "estimated"
+        rows.append(("error estimate" if is_estimate else "error bound", self.error_text()))
         rows += [(f"  {name}", f"{part:.3g}") for name, part in self.budget.items()]
+        if self.task.question.is_narrow:
+            rows.append(("scope", self.scope))
         if (success := self.success_probability()) < 1:
             rows.append(("post-selected success", chance(success)))
-        return rows + self.resources().rows()
+        return rows + self.resources().rows() + [("note", self.advice or "")] * bool(self.advice)
 
     def __repr__(self) -> str:
         return f"<{self.method} plan on {len(self.system_qubits)} qubits for time {self.time:g}>"

@@ -77,7 +77,7 @@ class QDrift(Value, Method):
             samples=samples if action else 0,
             seed=self.seed,
         )
-        check_fixed(task, plan.error_bound, f"samples={samples}")
+        check_fixed(task, plan.distance_bound, f"samples={samples}")
         return plan
 
 
@@ -151,8 +151,8 @@ class QDriftPlan(Plan):
         if self.is_averaged:
             warnings.warn(
                 f"A qDRIFT circuit is one random draw, whose error may be about "
-                f"{self.error_bound**0.5:.1g}. The bound of {self.error_bound:.3g} holds only for "
-                "the average over draws: use simulate, or many seeds.",
+                f"{self.distance_bound**0.5:.1g}. The bound of {self.error_bound:.3g} holds only "
+                "for the average over draws: use simulate, or many seeds.",
                 stacklevel=2,
             )
         return [Section(block) for block in self._blocks(np.random.default_rng(self.seed))]

@@ -78,8 +78,8 @@ def check_fixed(task: Task, bound: float, fixed: str) -> None:
     """Refuses parameters that the user fixed, if they miss an error that was also given."""
     if task.error is not None and bound > task.error:
         raise HamsimError(
-            f"With {fixed} the error bound is {bound:.3g}, above the {task.error:.3g} that was "
-            "asked for. Leave one of the two out."
+            f"With {fixed} the error bound is {bound * task.question.unit:.3g}, above the "
+            f"{task.asked_error:.3g} that was asked for. Leave one of the two out."
         )
 
 

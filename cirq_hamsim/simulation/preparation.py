@@ -23,6 +23,7 @@ from cirq_hamsim.simulation.noise.readout import Misread, ReadoutErrors
 from cirq_hamsim.simulation.results.ensemble import MAX_AMPLITUDES, MAX_DENSE_QUBITS
 from cirq_hamsim.simulation.results.setup import Setup
 from cirq_hamsim.simulation.runnable import Runnable, as_runnable
+from cirq_hamsim.simulation.scope import scope_of
 
 MAX_SHOTS = 10**8
 
@@ -37,7 +38,7 @@ class Prepared(NamedTuple):
 
 def prepare(
     program: Any,
-    initial_state: Any = 0,
+    initial_state: Any = None,
     shots: int = 100,
     *,
     noise: Any = None,
@@ -49,6 +50,8 @@ def prepare(
 ) -> Prepared:
     """Takes the arguments of `simulate`. `local` tells whether this machine runs all shots."""
     runnable = as_runnable(program)
+    scope = scope_of(runnable, initial_state, observables)
+    initial_state, observables = scope.initial_state, scope.observables
     shots = check_count("shots", shots)
     if shots > MAX_SHOTS:
         raise TooLargeError(
@@ -110,7 +113,7 @@ def prepare(
         method=plan.method if isinstance(plan, Plan) else None,
         device=runnable.device.name if runnable.device else None,
         time=plan.time if isinstance(plan, Plan) else None,
-        error_bound=float(plan.error_bound) if isinstance(plan, Plan) else None,
+        error_bound=scope.error_bound,
         observables=keys,
         exact_values=None if exact is None else tuple(o.in_state(exact) for o in named.values()),
         exact_state=exact if job.keeps_states or job.may_repeat else None,
@@ -131,7 +134,7 @@ def prepare(
     if not runnable.is_logical and (missing := sorted(getattr(program, "missing", ()))):
         lacks = " and ".join(missing).replace("_", "-")
         notes += (f"{setup.device} has no {lacks}. It was simulated as if it had.",)
-    return Prepared(job, setup, notes)
+    return Prepared(job, setup, notes + scope.notes)
 
 
 def _check_noise(noise: Any, scale: float, runnable: Runnable) -> tuple[Any, float]:

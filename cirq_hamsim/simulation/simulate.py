@@ -12,7 +12,7 @@ from cirq_hamsim.simulation.running import Progress, Seed, run
 
 def simulate(
     program: Any,
-    initial_state: Any = 0,
+    initial_state: Any = None,
     shots: int = 100,
     *,
     seed: Seed = None,
@@ -31,7 +31,8 @@ def simulate(
         program: A plan, the result of `compile`, or a `cirq.Circuit`.
         initial_state: Of the system's qubits: an index, a string or list of bits, a vector, a
             density matrix, or a unitary circuit, which runs without noise. Qubit 0 is the most
-            significant, and a Qiskit state's qubit k is qubit k. Ancillas start in |0>.
+            significant, and a Qiskit state's qubit k is qubit k. Ancillas start in |0>. A string
+            may hold + and - too. The default is the plan's own state, or else all zeros.
         shots: How many times to run it. A program that leaves nothing to chance runs only once.
         seed: Fixes the result, for any number of workers. By default one is drawn and recorded.
             A NumPy generator is asked for one.
@@ -40,7 +41,7 @@ def simulate(
         engine: "cirq" for `cirq.Simulator`, "density_matrix" for `cirq.DensityMatrixSimulator`, or
             "fast" for this package's own.
         observables: What to measure in each shot, as a list or by name. Up to 10 qubits, any other
-            observable can be asked of the result afterwards.
+            observable can be asked of the result afterwards. The default is the plan's own.
         reference: The state against which the error is measured, in any of those forms. True finds
             it by exact evolution, and False saves that work.
         executor: A `concurrent.futures` executor, a Dask client, or a Dask scheduler's address.

@@ -83,11 +83,13 @@ class BCS(Method):
             return planner.idle()
 
         plans = self._candidates(planner)
-        fitting = [plan for plan in plans if task.error is None or plan.error_bound <= task.error]
+        fitting = [
+            plan for plan in plans if task.error is None or plan.distance_bound <= task.error
+        ]
         if not fitting:
             raise HamsimError(
                 f"With steps={self.steps} and max_weight={self.max_weight}, BCS can promise an "
-                f"error of {min(plan.error_bound for plan in plans):.3g}, not {task.error:.3g}. "
+                f"error of {min(plan.distance_bound for plan in plans):.3g}, not {task.error:.3g}. "
                 "Raise them, or leave out either them or the error."
             )
         return cheapest(fitting)

@@ -67,7 +67,7 @@ class QSP(Value, Method):
         elif degree < action:
             raise HamsimError(f"degree must be at least λ|t| = {action:.6g}, not {degree}.")
         plan = QSPPlan(task=task, encoding=encoding, degree=degree)
-        check_fixed(task, plan.error_bound, f"degree={degree}")
+        check_fixed(task, plan.distance_bound, f"degree={degree}")
         return plan
 
 

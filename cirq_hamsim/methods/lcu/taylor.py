@@ -71,7 +71,7 @@ class Taylor(Value, Method):
         orders = [self.order] if self.order else range(_MIN_ORDER, _MAX_ORDER + 1)
         order = min(orders, key=lambda order: order * segments(order))
         plan = TaylorPlan(task=task, encoding=encoding, order=order, segments=segments(order))
-        check_fixed(task, plan.error_bound, f"order={order}")
+        check_fixed(task, plan.distance_bound, f"order={order}")
         return plan
 
 

@@ -49,6 +49,7 @@ class DrivenTerms:
     start: float
     time: float
     error: float | None
+    whole: DrivenTerms | None = None
 
     @classmethod
     def of(cls, task: Task) -> DrivenTerms:
@@ -73,6 +74,12 @@ class DrivenTerms:
     def __getitem__(self, rows: np.ndarray) -> DrivenTerms:
         return attrs.evolve(self, paulis=self.paulis[rows], shares=self.shares[:, rows])
 
+    def part(self, rows: np.ndarray, paulis: PauliStrings) -> DrivenTerms:
+        """Some of the terms as the given strings, with steps that end where those of all do."""
+        return attrs.evolve(
+            self, paulis=paulis, shares=self.shares[:, rows], whole=self.whole or self
+        )
+
     @functools.cached_property
     def integrals(self) -> np.ndarray:
         """Each schedule's integral."""
@@ -89,6 +96,8 @@ class DrivenTerms:
 
     def timeline(self, timing: Timing) -> Timeline:
         """The stretches at whose ends the steps stop."""
+        if self.whole is not None:
+            return self.whole.timeline(timing)
         if timing.frozen not in self._timelines:
             norms = np.abs(self.shares).sum(axis=1).tolist()
             drives = list(zip(self.schedules, norms, strict=True))

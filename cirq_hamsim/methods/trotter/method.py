@@ -13,11 +13,14 @@ from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.hamiltonians.time_dependent import TimeDependent
 from cirq_hamsim.methods.plan import Method, Plan, Task
 from cirq_hamsim.methods.tasks import cheapest, forms, pauli_form, required_error
+from cirq_hamsim.methods.trotter.bounds import PauliBounds
 from cirq_hamsim.methods.trotter.driven import DrivenTerms
 from cirq_hamsim.methods.trotter.driven_plan import DrivenTrotterPlan
 from cirq_hamsim.methods.trotter.formulas import MAX_ORDER, OPTIMIZED, Formula, suzuki
 from cirq_hamsim.methods.trotter.parts_plan import PartsTrotterPlan
 from cirq_hamsim.methods.trotter.pauli_plan import PauliTrotterPlan
+from cirq_hamsim.methods.trotter.scoped.planning import scoped_plans
+from cirq_hamsim.methods.trotter.scoped.terms import Terms
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -34,7 +37,8 @@ class Trotter(Value, Method):
         formula: "suzuki", or "optimized" for formulas of order 2, 4 and 6 whose steps are longer
             and far more accurate.
         verify: Whether to measure the error on the matrices. By default, where that takes seconds:
-            up to 10 qubits, and more if the terms have symmetries.
+            up to 10 qubits, and more if the terms have symmetries. For one initial state the
+            default reaches about 24 qubits, and True allows minutes of work and 27.
     """
 
     order: int | str = 2
@@ -67,6 +71,35 @@ class Trotter(Value, Method):
     def plan(self, task: Task) -> Plan:
         if self.steps is None:
             required_error(task, "Trotter", "the steps")
+        if task.question.guarantee == "proven" and self.verify is not False:
+            if self.verify:
+                raise HamsimError('verify=True gives a verified bound, not guarantee="proven".')
+            return attrs.evolve(self, verify=False).plan(task)
+        scoped = self._for_question(task) if task.question.is_narrow and task.time else None
+        if scoped is None:
+            return self._for_everything(task)
+        if task.question.state is not None and scoped.guarantee != "proven":
+            return scoped
+        # For all states, a bound on the whole evolution may do as well as one on the observables.
+        with contextlib.suppress(HamsimError):
+            plans = [scoped, self._for_everything(task)]
+            return cheapest(plans) if task.error else min(plans, key=lambda p: p.error_bound)
+        return scoped
+
+    def _for_question(self, task: Task) -> Plan | None:
+        try:
+            driven = DrivenTerms.of(task) if isinstance(task.hamiltonian, TimeDependent) else None
+            terms = Terms.of(driven or pauli_form(task, "Trotter"), task.time)
+        except NotApplicableError:
+            return None
+        if PauliBounds(terms.paulis, terms.sizes).commuting:
+            return None
+        plans = scoped_plans(
+            task, terms, self._formulas(), self.steps, verify=self.verify, reorder=self.reorder
+        )
+        return next(plans, None)
+
+    def _for_everything(self, task: Task) -> Plan:
         if isinstance(task.hamiltonian, TimeDependent):
             with contextlib.suppress(NotApplicableError):
                 return self._driven_plan(task, DrivenTerms.of(task))

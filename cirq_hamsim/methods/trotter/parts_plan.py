@@ -87,7 +87,7 @@ class PartsTrotterPlan(Plan):
             timeline=timeline,
             steps=max(steps, len(timeline.stretches)),
         )
-        check_fixed(task, plan.error_bound, f"steps={steps}")
+        check_fixed(task, plan.distance_bound, f"steps={steps}")
         return plan
 
     @functools.cached_property

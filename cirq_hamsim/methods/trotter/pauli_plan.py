@@ -91,9 +91,9 @@ class PauliTrotterPlan(Plan):
             any_sequence=reorder and not verifiable,
         )
         if task.error is not None:
-            if plan.any_sequence and plan.error_bound > task.error:
+            if plan.any_sequence and plan.distance_bound > task.error:
                 plan = attrs.evolve(plan, any_sequence=False)
-            check_fixed(task, plan.error_bound, f"steps={steps}")
+            check_fixed(task, plan.distance_bound, f"steps={steps}")
         return plan
 
     @functools.cached_property
@@ -112,7 +112,7 @@ class PauliTrotterPlan(Plan):
             return None
         if self.task.error is not None:
             return self.task.error
-        return attrs.evolve(self, any_sequence=True).error_bound
+        return attrs.evolve(self, any_sequence=True).distance_bound
 
     @property
     def guarantee(self) -> str:
@@ -179,7 +179,7 @@ class PauliTrotterPlan(Plan):
             choice = search.choose_for(alike or self.candidates, error, rows)
             return attrs.evolve(settled, **_fields(choice))
         moved = attrs.evolve(settled, kept=rows, known=None)
-        return moved if error is None or moved.error_bound <= error else settled
+        return moved if error is None or moved.distance_bound <= error else settled
 
 
 def _search(task: Task, terms: PauliHamiltonian, verify: bool | None) -> Search:

@@ -1,0 +1,1 @@
+"""Product formulas for one initial state or a few observables. See docs/questions.md."""

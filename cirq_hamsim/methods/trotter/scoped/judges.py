@@ -1,0 +1,99 @@
+"""What tells the error of a trial for the user's question, and the judge of a whole system."""
+
+from __future__ import annotations
+
+import abc
+import math
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+import scipy.sparse
+
+from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
+from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
+from cirq_hamsim.methods.trotter.scoped.solvers import Solver, VectorSolver
+from cirq_hamsim.methods.trotter.scoped.terms import Trial
+
+Budget = Mapping[str, float]
+
+
+@attrs.frozen(eq=False)
+class Measured:
+    """The distinct strings of the observables. With none, the whole state is what matters.
+
+    Attributes:
+        weights: Shape (observables, strings), or a lone 1 for the whole state.
+        unit: The most that an answer can move, for a trace distance of 1.
+    """
+
+    paulis: PauliStrings
+    weights: scipy.sparse.csr_array
+    unit: float
+
+    @classmethod
+    def of(cls, observables: list[PauliHamiltonian], num_qubits: int, unit: float) -> Measured:
+        """Gathers the strings."""
+        if not any(len(each.paulis) for each in observables):
+            empty = PauliStrings.from_codes(np.zeros((0, num_qubits), dtype=np.uint8))
+            return cls(empty, scipy.sparse.csr_array([[1.0]]), unit)
+        words = np.vstack([np.hstack([each.paulis.x, each.paulis.z]) for each in observables])
+        _, first, which = np.unique(words, axis=0, return_index=True, return_inverse=True)
+        owners = np.repeat(np.arange(len(observables)), [len(each.paulis) for each in observables])
+        values = np.concatenate([each.coefficients for each in observables])
+        listed = np.argsort(first)
+        weights = scipy.sparse.csr_array((values, (owners, np.argsort(listed)[which.ravel()])))
+        return cls(PauliStrings(num_qubits, *np.hsplit(words[first[listed]], 2)), weights, unit)
+
+    def totals(self, errors: np.ndarray, *, signed: bool = False) -> np.ndarray:
+        """Each observable's error, from those of the strings."""
+        return np.abs((self.weights if signed else abs(self.weights)) @ errors)
+
+
+class Judge(abc.ABC):
+    """Tells how far a trial is from the exact answer.
+
+    Attributes:
+        guarantee: How far its word can be trusted.
+        takes_any_sequence: Whether it can soon judge a sequence that it was not made for.
+        may_drop: Whether its word holds for a trial that lacks some of the `needed` terms.
+    """
+
+    guarantee = "verified"
+    takes_any_sequence = False
+    may_drop = True
+
+    @abc.abstractmethod
+    def budget(self, trial: Trial, give_up: float = math.inf) -> Budget:
+        """The parts of the error. Once that is known to pass `give_up`, some may be missing."""
+
+    @abc.abstractmethod
+    def work(self, trial: Trial) -> float:
+        """What that takes, in pairs of amplitudes. It is infinite if the trial cannot be judged."""
+
+    def effects(self) -> np.ndarray | None:
+        """About how far leaving out each term would move the state, if that can be told."""
+        return None
+
+    def needed(self) -> np.ndarray | None:
+        """The terms that can reach what is measured, unless all can."""
+        return None
+
+
+class WholeSystem(Judge):
+    """Compares the trial with the exact evolution on all of the qubits."""
+
+    def __init__(self, solver: Solver, measured: Measured) -> None:
+        self._solver, self._measured = solver, measured
+        self.takes_any_sequence = isinstance(solver, VectorSolver) or not solver.signed
+
+    def budget(self, trial: Trial, give_up: float = math.inf) -> Budget:
+        errors, slack, _ = self._solver.compare(trial)
+        worst = float(self._measured.totals(errors, signed=self._solver.signed).max())
+        return {"product formula": worst, "reference": float(self._measured.unit * slack)}
+
+    def work(self, trial: Trial) -> float:
+        return self._solver.work(trial)
+
+    def effects(self) -> np.ndarray | None:
+        return self._solver.effects()

@@ -1,0 +1,54 @@
+"""What a run takes from its plan's question, and whether the plan's bound then holds for it."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from cirq_hamsim.dynamics.states import as_initial_state
+from cirq_hamsim.errors import HamsimError
+from cirq_hamsim.methods.plan import Plan
+from cirq_hamsim.simulation.runnable import Runnable
+
+
+class Scope(NamedTuple):
+    """The arguments with their defaults filled in, and what the result may say of its error.
+
+    Attributes:
+        error_bound: The plan's bound on the error of the final state, if it has one for this run.
+    """
+
+    initial_state: Any
+    observables: Any
+    error_bound: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+def scope_of(runnable: Runnable, initial_state: Any, observables: Any) -> Scope:
+    """None stands for the plan's own state or observables, and else for all zeros and none."""
+    plan = runnable.plan
+    if not isinstance(plan, Plan):
+        return Scope(0 if initial_state is None else initial_state, observables)
+    question, is_own_state = plan.task.question, True
+    if initial_state is None:
+        initial_state = question.state or 0
+    elif question.state is not None:
+        try:
+            is_own_state = question.state.is_same(as_initial_state(initial_state, runnable.system))
+        except HamsimError:
+            is_own_state = False
+    if observables is None and question.observables:
+        observables = {name: each.operator for name, each in question.observables.items()}
+    if not is_own_state:
+        note = f"No bound holds for this initial state. The plan is only for {plan.scope}."
+    elif plan.guarantee == "estimated":
+        note = (
+            f"No bound holds. The error is estimated as {plan.error_bound:.3g}, for {plan.scope}."
+        )
+    elif question.observables:
+        note = (
+            f"The plan's bound of {plan.error_bound:.3g} holds without noise for {plan.scope}. "
+            "No bound holds for the state or for other observables."
+        )
+    else:
+        return Scope(initial_state, observables, float(plan.error_bound))
+    return Scope(initial_state, observables, None, (note,))
