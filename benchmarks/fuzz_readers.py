@@ -22,25 +22,14 @@ from cirq_hamsim.errors import InputWarning
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 PARSERS = ("_text", "hamiltonians.formats", "hamiltonians.fermions.sym", "hardware.device_")
-PARSERS += ("hamiltonians.schedules.formula_text", "hardware.table_units")
+PARSERS += ("hamiltonians.schedules.formula_text", "hardware.table_units", "hardware.vendors")
 WORDS = [
     *("1e308", "1e-3", "nan", "inf", "99999", "0.5", "(1+0j)", "sqrt(", "pi", "x10^", "**", "t"),
-    *(
-        "X0",
-        "[Z1]",
-        "ZZ",
-        "0^ ",
-        "label",
-        "coeff",
-        "qubits",
-        "imag",
-        "hamiltonian",
-        "terms",
-        "null",
-    ),
+    *("X0", "[Z1]", "ZZ", "0^ ", "label", "coeff", "qubits", "imag", "hamiltonian", "terms"),
+    *("null", "true", "[]", "{}"),
     *("\\x0a- ", ": ", "&a ", "*a", "<<: ", "!!set ", "---", "? ", "UHF=T,", " 0 0 0 0", "(%)"),
 ]
-TARGETS = ("text", "tables", "json", "yaml", "fermions", "matrices", "binary", "devices")
+TARGETS = ("text", "tables", "json", "yaml", "fermions", "matrices", "binary", "devices", "vendors")
 
 
 def seeds(target: str, folder: Path) -> list[bytes]:
@@ -49,6 +38,10 @@ def seeds(target: str, folder: Path) -> list[bytes]:
     def tests(name: str):
         return importlib.import_module(f"tests.{name}")
 
+    if target == "vendors":
+        samples = vars(tests("hardware.vendor_samples"))
+        texts = [text for name, text in samples.items() if name.isupper() and type(text) is str]
+        return [text.replace("\n  ", "").replace("  ", "").encode() for text in texts]
     if target == "devices":
         usual, odd = tests("hardware.test_devices"), tests("hardware.test_doubtful_device_files")
         texts = [usual.JSON, usual.TABLE, "a b t1 (us) cz %\n0 1"]
@@ -98,7 +91,7 @@ def main() -> None:
         (path := folder / "input").write_bytes(content)
         with contextlib.suppress(hs.HamsimError):
             try:
-                hs.as_device(path) if target == "devices" else hs.load(path)
+                hs.as_device(path) if target in ("devices", "vendors") else hs.load(path)
             except hs.HamsimError as error:
                 if not getattr(error, "keys", None):
                     raise

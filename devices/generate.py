@@ -16,7 +16,7 @@ def describe(name: str) -> Device:
     """Builds one device from the descriptions that cirq-google installs. Nothing is fetched."""
     processor = PROCESSORS[name]
     device = with_google_noise(
-        from_cirq_device(engine.create_device_from_processor_id(processor)),
+        from_cirq_device(engine.create_device_from_processor_id(processor), []),
         engine.load_device_noise_properties(processor),
     )
     source = (

@@ -43,6 +43,9 @@ def info(
 
 def devices(
     name: Annotated[str | None, typer.Argument(help="One device. By default all built-in.")] = None,
+    calibration: Annotated[
+        Path | None, option("A file of the device's measured errors.", metavar="FILE")
+    ] = None,
     destination: Annotated[
         Path | None, option("Save the device as a file to edit.", "--output", "-o", metavar="FILE")
     ] = None,
@@ -52,10 +55,11 @@ def devices(
     """List the built-in devices, or describe one."""
     from cirq_hamsim.hardware.loading import BUILT_IN_DEVICES
 
-    if name is None and (plot or destination):
-        raise HamsimError("Name the device to save or draw, as in: devices sycamore53.")
-    output.check_destinations(destination, plot=plot)
-    chosen = [hs.as_device(spec) for spec in (BUILT_IN_DEVICES if name is None else [name])]
+    if name is None and (plot or destination or calibration):
+        raise HamsimError("Name the device to save, draw or calibrate, as in: devices sycamore53.")
+    output.check_destinations(destination, plot=plot, sources=[calibration])
+    specs = BUILT_IN_DEVICES if name is None else [name]
+    chosen = [hs.as_device(spec, calibration=calibration) for spec in specs]
     if destination:
         hs.save(chosen[0], destination)
     if plot:
@@ -80,6 +84,7 @@ def _describe(device: "hs.Device") -> dict[str, Any]:
         "name": device.name,
         "qubits": len(device.qubits),
         "couplers": len(device.couplers),
+        "dead_couplers": len(device.dead_couplers),
         "gates": list(device.gates),
         "reset": device.reset,
         "feed_forward": device.feed_forward,

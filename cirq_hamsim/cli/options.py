@@ -126,10 +126,20 @@ class Hardware:
             "-d",
         ),
     ] = None
+    calibration: Annotated[
+        Path | None, _device("A file of the device's measured errors.", metavar="FILE")
+    ] = None
     gate: Annotated[
         str | None, _device("syc, sqrt_iswap or cz. By default the device's own.", "--gate", "-g")
     ] = None
     effort: Annotated[int, _device("0 compiles fastest, and 2 searches longest.")] = 1
+
+    @functools.cached_property
+    def chosen(self) -> "hs.Device":
+        """A calibration without --device describes its own."""
+        if self.device is None:
+            return hs.as_device(self.calibration or DEFAULT_DEVICE)
+        return hs.as_device(self.device, calibration=self.calibration)
 
     def compile(
         self,
@@ -139,9 +149,8 @@ class Hardware:
         attempts: int = 1,
         progress: "Progress | None" = None,
     ) -> "hs.Compiled":
-        device = DEFAULT_DEVICE if self.device is None else self.device
         options: dict[str, Any] = {"effort": self.effort, "seed": seed, "attempts": attempts}
-        return hs.compile(plan, device, self.gate, progress=progress, **options)
+        return hs.compile(plan, self.chosen, self.gate, progress=progress, **options)
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

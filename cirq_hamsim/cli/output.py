@@ -18,7 +18,7 @@ import rich.table
 import rich.text
 
 from cirq_hamsim._display import printable
-from cirq_hamsim._files import write_atomically
+from cirq_hamsim._files import as_path, write_atomically
 from cirq_hamsim.errors import HamsimError
 
 if TYPE_CHECKING:
@@ -79,11 +79,13 @@ def progress_bar(description: str, unit: str) -> Iterator[Progress]:
         yield update
 
 
-def check_destinations(*files: Path | None, plot: Path | None, source: Path | None = None) -> None:
+def check_destinations(
+    *files: Path | None, plot: Path | None, sources: Iterable[Path | str | None] = ()
+) -> None:
     """Refuses a file that cannot be written before the work is done, and not after."""
     if plot is not None and plot.suffix[1:].lower() not in _PICTURE_KINDS:
         raise HamsimError(f"Cannot draw {plot}: its name must end in .png, .svg or .pdf.")
-    taken = {os.path.realpath(source)} if source else set()
+    taken = {os.path.realpath(as_path(source)) for source in sources if source}
     for path in filter(None, (*files, plot)):
         if path.is_dir():
             raise HamsimError(f"Cannot write {path}: it is a folder.")

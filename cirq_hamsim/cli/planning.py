@@ -22,7 +22,7 @@ def estimate(
     source: Source, evolution: Evolution, choice: Choice, plot: Plot = None, as_json: Json = False
 ) -> None:
     """Count qubits, queries and gates, without building a circuit."""
-    output.check_destinations(plot=plot, source=source.file)
+    output.check_destinations(plot=plot, sources=[source.file])
     plan = choice.plan(source.load(), evolution)
     if as_json:
         output.print_json("estimate", plan.summary())
@@ -45,7 +45,7 @@ def estimate(
 
 def compare(source: Source, evolution: Evolution, plot: Plot = None, as_json: Json = False) -> None:
     """Show what each method would cost."""
-    output.check_destinations(plot=plot, source=source.file)
+    output.check_destinations(plot=plot, sources=[source.file])
     error = DEFAULT_ERROR if evolution.error is None else evolution.error
     hamiltonian = source.load()
     with output.progress_bar("planning", "method") as progress:
@@ -84,7 +84,8 @@ def compile_to_file(
     """Compile to a device's native gates, and save the circuit."""
     import cirq
 
-    output.check_destinations(destination, plot=plot, source=source.file)
+    sources = source.file, hardware.device, hardware.calibration
+    output.check_destinations(destination, plot=plot, sources=sources)
     plan = choice.plan(source.load(), evolution)
     with output.progress_bar("compiling", "step") as progress:
         compiled = hardware.compile(plan, seed=seed, attempts=attempts, progress=progress)

@@ -81,11 +81,13 @@ def run(
 
     With --device, --gate or --noise, it is compiled first.
     """
-    output.check_destinations(destination, simulation.checkpoint, plot=plot, source=source.file)
+    sources = source.file, hardware.device, hardware.calibration
+    output.check_destinations(destination, simulation.checkpoint, plot=plot, sources=sources)
     hamiltonian = source.load()
     arguments = simulation.arguments(hamiltonian.num_qubits)
     on_device = any(
-        given is not None for given in (hardware.device, hardware.gate, simulation.noise)
+        given is not None
+        for given in (hardware.device, hardware.calibration, hardware.gate, simulation.noise)
     )
 
     def program(time: float) -> "hs.Plan | hs.Compiled":

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import attrs
 import cirq
+import networkx as nx
 
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hardware.device import (
@@ -20,6 +21,9 @@ from cirq_hamsim.hardware.generic import from_graph
 if TYPE_CHECKING:
     import cirq_google
 
+# Each is a CZ between one-qubit gates.
+_LIKE_CZ = {"CNOT": cirq.CNOT, "ZZ**0.5": cirq.ZZ**0.5, "XX**0.5": cirq.XX**0.5}
+
 
 def _native_gates() -> dict[str, cirq.Gate]:
     import cirq_google
@@ -27,34 +31,66 @@ def _native_gates() -> dict[str, cirq.Gate]:
     return {"syc": cirq_google.SYC, "sqrt_iswap": cirq.SQRT_ISWAP, "cz": cirq.CZ}
 
 
-def from_cirq_device(device: cirq.Device) -> Device:
-    """Takes the graph from the metadata, and finds the abilities by asking the device."""
-    name = type(device).__name__
-    metadata = device.metadata
-    if metadata is None:
+def _accepts(device: cirq.Device, operation: cirq.Operation) -> bool:
+    try:
+        device.validate_operation(operation)
+    except Exception:  # Devices refuse in many ways, even by assertion.
+        return False
+    return True
+
+
+def _graph_of(device: cirq.Device) -> nx.Graph:
+    advice = "Give a networkx graph of them, or a name such as 'grid:3x4'."
+    try:
+        if (metadata := device.metadata) is not None:
+            graph = nx.Graph(metadata.nx_graph)  # IonQ's is a list of pairs.
+            graph.add_nodes_from(metadata.qubit_set)
+            return graph
+    except Exception as cause:  # This is the device's own code.
         raise HamsimError(
-            f"This {name} has no metadata, so its qubits are unknown. "
-            "Give a networkx graph of them, or a name such as 'grid:3x4'."
+            f"The metadata of this {type(device).__name__} does not give its qubits and couplers "
+            f"({cause!r:.200}). {advice}"
+        ) from cause
+    raise HamsimError(
+        f"This {type(device).__name__} has no metadata, so its qubits are unknown. {advice}"
+    )
+
+
+def _entanglers(
+    device: cirq.Device, pairs: tuple[Pair, ...], notes: list[str]
+) -> tuple[tuple[str, ...], tuple[Pair, ...]]:
+    """The native gates that the device accepts most widely, and the pairs on which it does."""
+
+    def where(gate: cirq.Gate) -> tuple[Pair, ...]:
+        ways = (1, -1)
+        return tuple(p for p in pairs if any(_accepts(device, gate(*p[::way])) for way in ways))
+
+    accepted = {name: where(gate) for name, gate in _native_gates().items()}
+    if (widest := max(accepted.values(), key=len)) or not pairs:
+        gates = tuple(name for name in accepted if accepted[name] == widest)
+    else:
+        others = {name: where(gate) for name, gate in _LIKE_CZ.items()}
+        equivalent, widest = max(others.items(), key=lambda item: len(item[1]))
+        gates = ("cz",)
+        if not widest:
+            raise HamsimError(
+                f"This {type(device).__name__} accepts none of SYC, sqrt-iSWAP and CZ, and nothing "
+                f"that counts as CZ ({', '.join(_LIKE_CZ)})."
+            )
+        notes.append(
+            f"It accepts {equivalent}, which counts as CZ. Convert each CZ of a compiled circuit "
+            "before running it there, as cirq.optimize_for_target_gateset does."
         )
-    graph = metadata.nx_graph.copy()
-    graph.add_nodes_from(metadata.qubit_set)
-    generic = from_graph(graph, name=name)
+    if len(widest) < len(pairs):
+        notes.append(f"{len(pairs) - len(widest)} of its couplers refuse gates, and were left out.")
+    return gates, widest
 
-    def accepts(operation: cirq.Operation) -> bool:
-        try:
-            device.validate_operation(operation)
-        except (ValueError, TypeError, NotImplementedError):
-            return False
-        return True
 
+def from_cirq_device(device: cirq.Device, notes: list[str]) -> Device:
+    """Takes the graph from the metadata, and finds the abilities by asking the device."""
+    generic, metadata = from_graph(_graph_of(device), name=type(device).__name__), device.metadata
+    gates, couplers = _entanglers(device, generic.couplers, notes)
     natives = _native_gates()
-    gates = generic.gates
-    if generic.couplers:
-        pair = generic.couplers[0]
-        gates = tuple(key for key, gate in natives.items() if accepts(gate(*pair)))
-    if not gates:
-        raise HamsimError(f"This {name} accepts none of SYC, sqrt-iSWAP and CZ.")
-
     durations = dict(generic.durations_ns)
     probes = {
         **natives,
@@ -73,10 +109,11 @@ def from_cirq_device(device: cirq.Device) -> Device:
     qubit = generic.qubits[0]
     return attrs.evolve(
         generic,
+        couplers=couplers,
         gates=generic.gates if len(gates) == 3 and not hasattr(metadata, "gateset") else gates,
         durations_ns=durations,
-        reset=accepts(cirq.reset(qubit)),
-        feed_forward=accepts(probes["one_qubit"](qubit).with_classical_controls("m")),
+        reset=_accepts(device, cirq.reset(qubit)),
+        feed_forward=_accepts(device, probes["one_qubit"](qubit).with_classical_controls("m")),
     )
 
 

@@ -24,6 +24,13 @@ class QubitCalibration:
     reset_error: float = 0.0
 
 
+FOREVER_NS = 1e18
+PERFECT_QUBIT = {
+    name: FOREVER_NS if name.endswith("_ns") else 0.0
+    for name in attrs.fields_dict(QubitCalibration)
+}
+
+
 @attrs.frozen(kw_only=True)
 class CouplerCalibration:
     """Measured figures of one native gate on one coupler.

@@ -1,4 +1,4 @@
-"""Reads and checks a device file: JSON, or a list of couplers."""
+"""Reads and checks a device file: JSON, a list of couplers, or a maker's own."""
 
 from __future__ import annotations
 
@@ -21,6 +21,8 @@ from cirq_hamsim._text.lines import on_line, shown, without_comments
 from cirq_hamsim._text.numerals import Numerals
 from cirq_hamsim.errors import HamsimError, InputWarning, TooLargeError
 from cirq_hamsim.hardware.device import (
+    FOREVER_NS,
+    PERFECT_QUBIT,
     Calibration,
     CouplerCalibration,
     Device,
@@ -30,6 +32,7 @@ from cirq_hamsim.hardware.device import (
 from cirq_hamsim.hardware.device_file import FORMAT, VERSION
 from cirq_hamsim.hardware.device_table import AMBIGUOUS_NUMBER_ADVICE, read_device_table
 from cirq_hamsim.hardware.generic import DEFAULT_DURATIONS_NS, GATES, MAX_COUPLERS, check_size
+from cirq_hamsim.hardware.vendors import detection
 
 _JSON_START = re.compile(r"^[ \t]*+(?=[\[{])", re.MULTILINE)
 # Python's tuples: a pair alone on a line, a pair of pairs, or more than two pairs in a row.
@@ -41,11 +44,6 @@ _FIELDS = (
     *("format", "version", "name", "source", "description", "gates", "durations_ns"),
     *("reset", "feed_forward", "qubits", "couplers"),
 )
-_FOREVER_NS = 1e18
-_PERFECT_QUBIT = {
-    name: _FOREVER_NS if name.endswith("_ns") else 0.0
-    for name in attrs.fields_dict(QubitCalibration)
-}
 
 _Field = tuple[Any, Address]
 _Blame = Callable[[Address, HamsimError | str], HamsimError]
@@ -56,20 +54,31 @@ def read_device(path: Path) -> Device:
     with opened(path) as stream:
         text, guess = decode(read_all(stream))
         try:
-            reader = _json_reader(text) or _table_reader(text)
-            device = reader.device(path.stem)
+            device, notes = _device_in(detection.unquoted(text), path.stem.removesuffix(".proto"))
         except HamsimError as error:
             hint = " The file is not UTF-8, so saving it as that may help." if guess else ""
             raise type(error)(f"{error}{hint}") from None
-    notes = list(reader.notes)
     if guess and not repr((device.name, device.source, device.qubits)).isascii():
         notes.append("The text is not UTF-8, so its names were read as Windows-1252.")
     for note in notes:
-        warnings.warn(f"{path.name}: {note}", InputWarning, stacklevel=3)
+        warnings.warn(f"{path.name}: {note}", InputWarning, stacklevel=4)
     return device
 
 
-def _json_reader(text: str) -> _Reader | None:
+def _device_in(text: str, name: str) -> detection.Found:
+    if found := detection.from_text(text, name):
+        return found
+    notes: dict[str, None] = {}
+    if document := _document(text, notes):
+        if found := detection.from_document(document, name):
+            return found[0], [*notes, *found[1]]
+        reader = _json_reader(document, notes)
+    else:
+        reader = _table_reader(text)
+    return reader.device(name), list(reader.notes)
+
+
+def _document(text: str, notes: dict[str, None]) -> Document | None:
     start = _JSON_START.search(text, 0, 1 << 16)
     if start is None:
         text = without_comments(text)
@@ -81,10 +90,13 @@ def _json_reader(text: str) -> _Reader | None:
     # A title may stand above the JSON, but no part of the JSON itself.
     if re.search(r'"\s*+:', title):
         raise HamsimError("The JSON does not begin with {.")
-    document = Document.parse(text, start.end())
-    notes = {f"The text above the data was ignored: {shown(title)}.": None}
-    notes = notes if re.search(r"[\d%]", title) else {}
-    root = document.root
+    if re.search(r"[\d%]", title):
+        notes[f"The text above the data was ignored: {shown(title)}."] = None
+    return Document.parse(text, start.end())
+
+
+def _json_reader(document: Document, notes: dict[str, None]) -> _Reader:
+    root, text = document.root, document.text
     if isinstance(root, Mapping):
         return _Reader(root, document.at, text, notes=notes)
     if isinstance(root, list) and [type(item) for item in root] == [int, int]:
@@ -128,7 +140,7 @@ class _Reader:
         couplers = self._couplers(*fields["couplers"], gates, qubits, closed=closed)
         check_size(len(qubits))
         given = self._fields(*fields.get("durations_ns", ({}, ())), tuple(DEFAULT_DURATIONS_NS))
-        durations = {name: self._number(*field, 0, _FOREVER_NS) for name, field in given.items()}
+        durations = {name: self._number(*field, 0, FOREVER_NS) for name, field in given.items()}
         self.numerals.finish(self.text, AMBIGUOUS_NUMBER_ADVICE)
         return Device(
             name=self._words(*fields.get("name", (default_name, ()))),
@@ -225,7 +237,7 @@ class _Reader:
         qubits: dict[cirq.Qid, dict[str, float]] = {}
         for item, where in self._items(node, address):
             record = item if isinstance(item, Mapping) else {"qubit": item}
-            fields = self._fields(record, where, ("qubit", *_PERFECT_QUBIT))
+            fields = self._fields(record, where, ("qubit", *PERFECT_QUBIT))
             qubit = self._qubit(fields.pop("qubit", (None,))[0], where)
             if qubit in qubits:
                 raise self.blame(where, f"The qubit {qubit} is listed twice.")
@@ -235,7 +247,7 @@ class _Reader:
     def _figure(self, name: str, value: Any, address: Address) -> float:
         if not name.endswith("_ns"):
             return self._number(value, address, 0, 1)
-        return _FOREVER_NS if value == math.inf else self._number(value, address, 1e-3, _FOREVER_NS)
+        return FOREVER_NS if value == math.inf else self._number(value, address, 1e-3, FOREVER_NS)
 
     def _couplers(
         self,
@@ -284,16 +296,14 @@ class _Reader:
         couplers: Mapping[Pair, Mapping[str, CouplerCalibration]],
         gates: Sequence[str],
     ) -> Calibration | None:
-        figures = _given_for_all(qubits, tuple(_PERFECT_QUBIT), "qubit")
+        figures = _given_for_all(qubits, tuple(PERFECT_QUBIT), "qubit")
         measured = _given_for_all(couplers, gates, "coupler")
         if not figures and not measured:
             return None
-        if absent := [n for n in _PERFECT_QUBIT if n not in figures and n != "reset_error"]:
+        if absent := [n for n in PERFECT_QUBIT if n not in figures and n != "reset_error"]:
             self.notes[f"No qubit has {', '.join(absent)}, so these are taken as perfect."] = None
         return Calibration(
-            qubits={
-                q: QubitCalibration(**_PERFECT_QUBIT | dict(qubits[q])) for q in sorted(qubits)
-            },
+            qubits={q: QubitCalibration(**PERFECT_QUBIT | dict(qubits[q])) for q in sorted(qubits)},
             couplers={g: {pair: couplers[pair][g] for pair in sorted(couplers)} for g in measured},
         )
 

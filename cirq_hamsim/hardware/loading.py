@@ -5,20 +5,31 @@ from __future__ import annotations
 import functools
 import os
 import re
+import warnings
 from pathlib import Path
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import cirq
 import networkx as nx
 
 from cirq_hamsim._files import as_path
-from cirq_hamsim.errors import HamsimError
+from cirq_hamsim.errors import HamsimError, InputWarning
 from cirq_hamsim.hardware import generic
+from cirq_hamsim.hardware.calibrating import calibrated
 from cirq_hamsim.hardware.cirq_devices import from_cirq_device
 from cirq_hamsim.hardware.device import Device
 from cirq_hamsim.hardware.device_reading import read_device
+from cirq_hamsim.hardware.vendors.detection import from_object
 
-DeviceLike: TypeAlias = Device | str | os.PathLike[str] | cirq.Device | nx.Graph
+
+class _QiskitDevice(Protocol):
+    """A Target or a backend."""
+
+    @property
+    def operation_names(self) -> object: ...
+
+
+DeviceLike: TypeAlias = Device | str | os.PathLike[str] | cirq.Device | nx.Graph | _QiskitDevice
 
 BUILT_IN_DEVICES = ("sycamore23", "sycamore53", "willow105")
 
@@ -27,24 +38,43 @@ _SHAPE = re.compile(rf"({'|'.join(_SHAPES)})\s*:\s*(\d{{1,18}})")
 _GRID = re.compile(r"grid\s*:\s*(\d{1,18})\s*[x×]\s*(\d{1,18})")
 
 
-def as_device(spec: DeviceLike) -> Device:
+def as_device(spec: DeviceLike, *, calibration: object = None) -> Device:
     """Returns the device that `spec` describes.
 
     Args:
         spec: "sycamore23", "sycamore53" or "willow105"; "line:N", "grid:RxC", "heavy_hex:N" or
-            "all:N"; the path of a device file; a `cirq.Device`; a networkx graph of couplers; or a
-            `Device`.
+            "all:N"; the path of a device file, ours or one from Google, IBM or Braket; a
+            `cirq.Device`; Qiskit's `Target` or backend; a networkx graph; or a `Device`.
+        calibration: Where to take the errors and lifetimes from instead: any of those that has
+            them, a `cirq_google.Calibration`, or an IBM backend's `properties()`.
     """
+    notes: list[str] = []
+    device = _described(spec, notes)
+    if calibration is not None:
+        if isinstance(calibration, str | os.PathLike) and calibration not in BUILT_IN_DEVICES:
+            measured = read_device(as_path(calibration))
+        else:
+            measured = _described(calibration, notes)
+        device = calibrated(device, measured, notes)
+    for note in notes:
+        warnings.warn(f"{device.name}: {note}", InputWarning, stacklevel=2)
+    return device
+
+
+def _described(spec: object, notes: list[str]) -> Device:
     if isinstance(spec, Device):
         return spec
     if isinstance(spec, cirq.Device):
-        return from_cirq_device(spec)
+        return from_cirq_device(spec, notes)
     if isinstance(spec, nx.Graph):
         return generic.from_graph(spec, name=str(spec.name) or "graph")
     if isinstance(spec, str) and (device := _named(spec.strip().lower())):
         return device
     if isinstance(spec, str | os.PathLike) and os.path.exists(as_path(spec)):
         return read_device(as_path(spec))
+    if found := from_object(spec):
+        notes += found[1]
+        return found[0]
     given = os.fspath(spec) if isinstance(spec, os.PathLike) else spec
     raise HamsimError(
         f"Unknown device {given!r:.200}. Give one of {', '.join(BUILT_IN_DEVICES)}, "

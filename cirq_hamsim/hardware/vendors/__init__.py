@@ -1,0 +1,1 @@
+"""Devices as their makers describe them, brought to our units and conventions."""
