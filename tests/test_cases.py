@@ -11,6 +11,7 @@ import scipy.sparse
 import sympy
 
 import cirq_hamsim as hs
+from benchmarks.against_cirq import law
 from cirq_hamsim.errors import NotApplicableError
 from cirq_hamsim.methods.lcu.phases import least_degree
 from tests.methods.references import I, X, Y, Z, corner, distance, exact, oracle_of, true_error
@@ -272,3 +273,40 @@ def test_sparse_input_stays_sparse(method):
     assert result.counts == {"1" + "0" * 15: 1}
     with pytest.raises(ValueError, match="Hermitian"):
         hs.evolve(scipy.sparse.csr_matrix([[0, 1], [0, 0]]), 1, ERROR, method)
+
+
+@pytest.mark.parametrize("coefficient", [sympy.Symbol("J"), sympy.cos(sympy.Symbol("omega"))])
+def test_a_symbol_that_is_not_named_as_a_time_gets_one_warning(coefficient):
+    with pytest.warns(UserWarning, match="(J|omega) is taken for the time") as caught:
+        h = hs.TimeDependent([(coefficient, "1 [Z0]"), (1, "1 [X0]")])
+        hs.evolve(h, 0.1, 1e-2, "trotter", control=b)
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["t", "time", "tau"])
+def test_a_symbol_that_is_named_as_a_time_gets_none(name):
+    h = hs.TimeDependent([(sympy.Symbol(name), "1 [Z0]")])
+    assert_evolves(hs.evolve(h, 1, ERROR, "trotter"), scipy.linalg.expm(-0.5j * Z))
+
+
+@pytest.mark.parametrize("compiles", [False, True])
+def test_undos_work_inside_a_subcircuit(compiles):
+    """Cirq's mapping of keys loses a condition's index, which the undos once relied on."""
+    plan = hs.evolve("1 [X0] + 0.5 [Z0]", 0.09, method=hs.BCS("recycled", steps=1))
+    circuit = cirq.Circuit(cirq.CircuitOperation(plan.circuit(attempts=3).freeze()))
+    qubits = start = end = sorted(circuit.all_qubits())
+    if compiles:
+        compiled = hs.compile(circuit, "line:2")
+        start, end = (
+            [at[q] for q in qubits] for at in (compiled.initial_layout, compiled.final_layout)
+        )
+        circuit = compiled.circuit
+    expected = (scipy.linalg.expm(-0.045j * Z) @ scipy.linalg.expm(-0.09j * X))[:, 0]
+    finished = 0.0
+    for history, (state,) in law(circuit, np.eye(4)[0] + 0j, start, end).items():
+        records = {str(key): np.array([[x for k, x in history if k == key]]) for key, _ in history}
+        if plan.finished(records, attempts=3).all():
+            finished += (weight := np.linalg.norm(state) ** 2)
+            assert np.linalg.norm(expected.conj() @ state.reshape(2, 2)) ** 2 > (1 - 1e-9) * weight
+    assert finished == pytest.approx(plan.success_probability(attempts=3)) and 0.9 < finished < 0.94

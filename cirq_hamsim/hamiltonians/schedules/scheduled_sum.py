@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,13 +11,15 @@ import attrs
 import cirq
 import scipy.sparse
 
-from cirq_hamsim.errors import HamsimError
+from cirq_hamsim.errors import HamsimError, InputWarning
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.matrices import check_shape
 from cirq_hamsim.hamiltonians.relabelling import has_named_qubits, on_qubits
 from cirq_hamsim.hamiltonians.schedules.coefficients import Formula, Schedule, as_schedule
 from cirq_hamsim.hamiltonians.schedules.formula_text import parse_formula
 from cirq_hamsim.hamiltonians.sparse_matrix import MatrixHamiltonian
+
+_TIMES = {"t", "time", "tau", "τ"}
 
 
 @attrs.frozen(slots=False)
@@ -34,7 +37,15 @@ class ScheduledSum(Hamiltonian):
     def of(pairs: Sequence[tuple[Any, Hamiltonian]]) -> ScheduledSum:
         """Checks the coefficients, and puts the operators on their common qubits."""
         schedules = [as_schedule(parse_formula(f) if isinstance(f, str) else f) for f, _ in pairs]
-        _check_one_symbol(schedules)
+        name = _only_symbol(schedules)
+        # A schedule comes from an H(t) that was built before, and has had its warning.
+        if name.casefold() not in _TIMES and not all(isinstance(f, Schedule) for f, _ in pairs):
+            warnings.warn(
+                f"The symbol {name} is taken for the time. If it is a parameter, substitute its "
+                "value. If it is the time, call it t.",
+                InputWarning,
+                stacklevel=3,
+            )
         operators = [operator for _, operator in pairs]
         if any(operator.is_time_dependent for operator in operators):
             raise HamsimError("Each Hamiltonian inside a TimeDependent must be constant.")
@@ -60,7 +71,7 @@ class ScheduledSum(Hamiltonian):
         return {"terms": self.terms, "qubits": self.qubits}
 
 
-def _check_one_symbol(schedules: list[Schedule]) -> None:
+def _only_symbol(schedules: list[Schedule]) -> str:
     formulas = [schedule.expression for schedule in schedules if isinstance(schedule, Formula)]
     names = sorted({str(symbol) for formula in formulas for symbol in formula.free_symbols})
     if len(names) > 1:
@@ -68,6 +79,7 @@ def _check_one_symbol(schedules: list[Schedule]) -> None:
             f"The coefficients use the symbols {', '.join(names)}. Only the time may be left: "
             "substitute the others."
         )
+    return names[0] if names else "t"
 
 
 def _common_qubits(operators: list[Hamiltonian]) -> tuple[cirq.Qid, ...]:
