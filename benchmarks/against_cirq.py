@@ -145,6 +145,10 @@ def from_qasm(text):
         yield from (turn(*qubits) for turn in turns)
 
 
+def _is_native(gate, name):
+    return isinstance(gate, cirq.CZPowGate) if name == "cphase" else gate == NATIVE[name]
+
+
 def _check_form(source, compiled, circuit):
     """Every gate is native and on a coupler, the counts are true, and kept gates are there."""
     pairs = kept = 0
@@ -156,7 +160,7 @@ def _check_form(source, compiled, circuit):
             pairs, kept = pairs + more[0], kept + more[1]
         elif type(bare.gate) is cirq.PhasedXZGate or isinstance(bare.gate, cirq.WaitGate):
             continue
-        elif bare.gate == NATIVE[compiled.gate]:
+        elif _is_native(bare.gate, compiled.gate):
             assert compiled.device.graph.has_edge(*bare.qubits), f"{bare} is on no coupler"
             pairs += 1
         else:
@@ -175,7 +179,7 @@ def check(seed, source, meaning):
     layout = None
     if len(device.qubits) < 7 and rng.random() < 0.5:
         layout = [device.qubits[i] for i in rng.permutation(len(device.qubits))[: len(qubits)]]
-    gate, effort = device.gates[rng.integers(3)], int(rng.choice(3, p=[0.7, 0.28, 0.02]))
+    gate, effort = str(rng.choice(device.gates)), int(rng.choice(3, p=[0.7, 0.28, 0.02]))
     compiled = hs.compile(source, device, gate, effort=effort, seed=seed, initial_layout=layout)
     _check_form(source, compiled, circuit := compiled.circuit)
 

@@ -130,7 +130,8 @@ class Hardware:
         Path | None, _device("A file of the device's measured errors.", metavar="FILE")
     ] = None
     gate: Annotated[
-        str | None, _device("syc, sqrt_iswap or cz. By default the device's own.", "--gate", "-g")
+        str | None,
+        _device("syc, sqrt_iswap, cz or cphase. By default the device's own.", "--gate", "-g"),
     ] = None
     effort: Annotated[int, _device("0 compiles fastest, and 2 searches longest.")] = 1
 

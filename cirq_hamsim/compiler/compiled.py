@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +12,7 @@ import cirq
 import numpy as np
 
 from cirq_hamsim._display import chance, html_table, printable, text_table
-from cirq_hamsim.compiler import timing
+from cirq_hamsim.compiler import figures, timing
 from cirq_hamsim.compiler.emit.cirq_objects import Loop, count_rows, runs
 from cirq_hamsim.compiler.emit.durations_tag import with_durations
 from cirq_hamsim.compiler.emit.layout_tag import layout_tag, read_layouts
@@ -42,7 +43,6 @@ class Compiled:
         qubits: Every device qubit that it may touch. Those outside the layouts are scratch, which
             must start in |0>, and ends so.
         missing: Which of "reset" and "feed_forward" it needs and the device lacks.
-        notes: The same in sentences.
         rounding: An allowance for how far double precision has taken it from its source.
         plan: The plan with its terms in the order that was compiled, or None for a plain circuit.
             Its bound includes `rounding`, unless that is too small to show in it.
@@ -55,7 +55,7 @@ class Compiled:
     final_layout: Mapping[cirq.Qid, cirq.Qid]
     qubits: tuple[cirq.Qid, ...]
     missing: frozenset[str]
-    notes: tuple[str, ...]
+    _notes: tuple[str, ...]
     rounding: float
     plan: Program | None
     _code: FixedCode | AdaptiveCode
@@ -87,12 +87,36 @@ class Compiled:
     @functools.cached_property
     def depth(self) -> int:
         """The number of moments in `circuit`, with those of a loop's body in place of the loop."""
-        return _depth(self._code.parts, timing.EVERY_ROW)
+        return self._length.moments
+
+    @functools.cached_property
+    def _length(self) -> figures.Length:
+        return figures.length_of(self._code.parts, self._code.emitter, self.device)
+
+    @property
+    def duration_ns(self) -> float:
+        """How long `circuit` takes if each moment lasts as long as its longest operation."""
+        return self._length.nanoseconds
+
+    @functools.cached_property
+    def estimated_fidelity(self) -> float | None:
+        """The chance that nothing in `circuit` errs, by the calibration. None without one."""
+        parts = self._code.parts
+        return figures.rough_fidelity(parts, self.gate, self.device, self.qubits, self.duration_ns)
+
+    @functools.cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What `compile` warned of, and each limit of the real device that `circuit` passes."""
+        if self.device._is_googles:
+            with contextlib.suppress(TooLargeError):
+                limits = figures.passed_limits(self._code.parts, self.device, self.duration_ns)
+                return (*self._notes, *limits)
+        return self._notes
 
     @functools.cached_property
     def two_qubit_depth(self) -> int:
         """The longest chain of two-qubit gates in `circuit` that must run one after another."""
-        return _depth(self._code.parts, timing.TWO_QUBIT_ROWS)
+        return _two_qubit_depth(self._code.parts)
 
     def tagged_circuit(self) -> cirq.Circuit:
         """`circuit`, with a tag that holds its layouts and survives `cirq.to_json`."""
@@ -148,7 +172,7 @@ class Compiled:
 
     def summary(self) -> dict[str, Any]:
         """The main facts, ready for JSON. The counts are None if the circuit is too large."""
-        names = "two_qubit_gates", "depth", "two_qubit_depth"
+        names = "two_qubit_gates", "depth", "two_qubit_depth", "duration_ns", "estimated_fidelity"
         try:
             counts = {name: getattr(self, name) for name in names}
         except TooLargeError:
@@ -181,6 +205,9 @@ class Compiled:
             scope = f" with attempts={self.attempts}" if has_attempts else ""
             rows.append(("two-qubit gates", f"{self.two_qubit_gates:,}{scope}"))
             rows.append(("depth", f"{self.depth:,} moments, {self.two_qubit_depth:,} two-qubit"))
+            rows.append(("duration", f"{self.duration_ns / 1e3:,.2f} µs"))
+            if self.estimated_fidelity is not None:
+                rows.append(("estimated fidelity", f"{self.estimated_fidelity:.2g}"))
         if facts["success_probability"] < 1:
             rows.append(("post-selected success", chance(facts["success_probability"])))
         rows.append(("initial layout", _describe(self.initial_layout)))
@@ -188,11 +215,11 @@ class Compiled:
         return [*rows, ("final layout", "the same" if unmoved else _describe(self.final_layout))]
 
 
-def _depth(parts: list[Piece | Loop], durations: np.ndarray) -> int:
+def _two_qubit_depth(parts: list[Piece | Loop]) -> int:
     return sum(
-        _depth(list(run.parts), durations)
+        _two_qubit_depth(list(run.parts))
         if isinstance(run, Loop)
-        else timing.depth(run, durations)
+        else timing.depth(run, timing.TWO_QUBIT_ROWS)
         for run in runs(parts)
     )
 

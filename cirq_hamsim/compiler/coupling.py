@@ -122,7 +122,7 @@ class Target:
 
     Attributes:
         coupling: The qubits that may be used. They are connected.
-        gate: "syc", "sqrt_iswap" or "cz".
+        gate: "syc", "sqrt_iswap", "cz" or "cphase".
         effort: 0 is the quickest, 1 the default, and 2 the most thorough.
         seed: Fixes every random choice.
     """

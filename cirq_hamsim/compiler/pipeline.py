@@ -63,7 +63,8 @@ def compile(
     Args:
         plan_or_circuit: What to compile.
         device: Anything that `as_device` takes.
-        gate: "syc", "sqrt_iswap" or "cz". The default is the device's first.
+        gate: "syc", "sqrt_iswap", "cz", or "cphase" for CZ to any power. The default is the
+            device's first.
         attempts: For a plan with segments, how many tries at each one `Compiled.circuit` makes.
         effort: 0 compiles fastest, and 2 searches longest for a short circuit.
         seed: Fixes every random choice: the same arguments give the same circuit.
@@ -103,7 +104,7 @@ def compile(
         compiled = _compile_circuit(source, settings)
     plan = charge(compiled.plan, compiled.rounding, compiled._measured)
     compiled = attrs.evolve(compiled, plan=plan)
-    for note in compiled.notes:
+    for note in compiled._notes:
         warnings.warn(note, DeviceWarning, stacklevel=2)
     return compiled
 
@@ -260,7 +261,7 @@ class _Compilation:
         if in_protocol - needs:
             notes.append(
                 f"{name} lacks {_listed(in_protocol)}, which the full adaptive protocol needs: "
-                "it can be simulated, and the real device can run only the post-selected circuit."
+                "it can be simulated, and only the post-selected circuit does without."
             )
         if code.program and code.program.success_probability(self.attempts) < _HOPELESS:
             notes.append(
@@ -288,7 +289,7 @@ class _Compilation:
 
 
 def _noted(compiled: Compiled, note: str | None) -> Compiled:
-    return attrs.evolve(compiled, notes=(*compiled.notes, note)) if note else compiled
+    return attrs.evolve(compiled, notes=(*compiled._notes, note)) if note else compiled
 
 
 def _opening(program: Program, workspace: Workspace) -> list[Statement]:

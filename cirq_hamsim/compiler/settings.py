@@ -7,9 +7,9 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 import attrs
 import cirq
 
-from cirq_hamsim.compiler.lower.two_qubit import NATIVE_MATRICES
 from cirq_hamsim.errors import HamsimError, check_count
 from cirq_hamsim.hardware.device import Device
+from cirq_hamsim.hardware.generic import GATES
 
 LayoutLike = Mapping[cirq.Qid, cirq.Qid] | Sequence[cirq.Qid]
 Progress = Callable[[int, int], None]
@@ -41,8 +41,8 @@ def check_gate(gate: object, device: Device) -> str:
     if gate is None:
         return device.gates[0]
     name = gate.lower().replace("-", "_") if isinstance(gate, str) else None
-    if name is None or name not in NATIVE_MATRICES:
-        raise HamsimError(f"Unknown gate {gate!r}. Choose from: {', '.join(NATIVE_MATRICES)}.")
+    if name is None or name not in GATES:
+        raise HamsimError(f"Unknown gate {gate!r}. Choose from: {', '.join(GATES)}.")
     if name not in device.gates:
         raise HamsimError(f"{device.name} has no {name} gate. It has: {', '.join(device.gates)}.")
     return name

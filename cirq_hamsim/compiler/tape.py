@@ -27,7 +27,7 @@ MEASURE = 6  # `events[item]`, a measurement gate.
 RESET = 7
 CHANNEL = 8  # `events[item]`, any other gate that passes through: noise, a wait, or a kept gate.
 ALSO = 9  # One more qubit of the MEASURE, CHANNEL or BARRIER in the rows just above.
-KEPT = 10  # `events[item]`, the device's own two-qubit gate, which must stay as it is.
+KEPT = 10  # `events[item]`, a two-qubit gate that stays as it is: tagged, or a power of CZ.
 BARRIER = 11  # Nothing passes it on its qubits. It takes no time, and is never emitted.
 KINDS = 12
 

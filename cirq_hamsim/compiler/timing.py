@@ -41,9 +41,12 @@ def start_times(tape: Tape, durations: np.ndarray) -> np.ndarray:
     return _Clock([tape], durations).run(tape, 1, keep=True)
 
 
-def moments(pieces: Sequence[Piece]) -> np.ndarray:
-    """The moment of each row of the unrolled pieces. Final measurements share the last ones."""
-    clock = _Clock([piece.tape for piece in pieces], EVERY_ROW)
+def moments(pieces: Sequence[Piece], *, alternates: bool) -> np.ndarray:
+    """The moment of each row of the unrolled pieces. Final measurements share the last ones.
+
+    If it `alternates`, two-qubit gates get the odd moments, and all else the even ones.
+    """
+    clock = _Clock([piece.tape for piece in pieces], EVERY_ROW, alternates)
     times = [clock.run(*piece, keep=True) for piece in pieces[:-1]]
     tape, repetitions = pieces[-1]
     times += [clock.run(tape, repetitions - 1, keep=True), clock.finish(tape)]
@@ -67,12 +70,14 @@ def depth(pieces: Sequence[Piece], durations: np.ndarray) -> int:
     return clock.end() + skipped
 
 
-def progressions(pieces: Sequence[Piece]) -> Iterator[tuple[Tape, np.ndarray, np.ndarray, int]]:
+def progressions(
+    pieces: Sequence[Piece], *, alternates: bool
+) -> Iterator[tuple[Tape, np.ndarray, np.ndarray, int]]:
     """`moments` without unrolling, for pieces that have no conditions.
 
     Yields a tape, a moment and a stride for each of its rows, and how often the rows recur.
     """
-    clock = _Clock([piece.tape for piece in pieces], EVERY_ROW)
+    clock = _Clock([piece.tape for piece in pieces], EVERY_ROW, alternates)
     for index, (tape, repetitions) in enumerate(pieces):
         is_last, once = index == len(pieces) - 1, np.ones(len(tape), dtype=np.int64)
         left = repetitions - is_last
@@ -85,6 +90,7 @@ def progressions(pieces: Sequence[Piece]) -> Iterator[tuple[Tape, np.ndarray, np
                 state = clock.state()
                 earliest = np.full(len(state), state.max())
                 np.minimum.at(earliest, groups, state)
+                earliest -= earliest % (1 + alternates)
                 start, before = seen.setdefault(
                     (state - earliest[groups]).tobytes(), (len(rounds), state)
                 )
@@ -130,13 +136,17 @@ def final_measurements(tape: Tape) -> np.ndarray:
 def _keys_of(event: cirq.Gate) -> set[cirq.MeasurementKey]:
     if isinstance(event, cirq.MeasurementGate):
         return {event.mkey}
+    if isinstance(event, cirq.CZPowGate | cirq.PhasedXZGate):  # Cirq takes long to say so.
+        return set()
     return set(cirq.measurement_key_objs(event))
 
 
 class _Clock:
     """Tracks when each qubit is free, and when each key was last written and last read."""
 
-    def __init__(self, tapes: Sequence[Tape], durations: np.ndarray) -> None:
+    def __init__(
+        self, tapes: Sequence[Tape], durations: np.ndarray, alternates: bool = False
+    ) -> None:
         numbers: dict[cirq.MeasurementKey, int] = {}
         self._tables = {}
         for tape in tapes:
@@ -145,7 +155,7 @@ class _Clock:
             keys = [numbers.setdefault(key, len(numbers)) for group in groups for key in group]
             self._tables[tape] = np.array(keys, np.int64), np.cumsum([0, *map(len, groups)])
         size = max(tape.rows[:, FIRST : SECOND + 1].max(initial=0) for tape in tapes) + 1
-        self._durations = durations
+        self._durations, self._alternates = durations, alternates
         self._free = np.zeros(size, dtype=np.int64)
         self._keys = np.zeros((len(numbers), 2), dtype=np.int64)
 
@@ -181,7 +191,7 @@ class _Clock:
         rows = tape.rows if rows is None else rows
         times = np.empty(len(rows) * (repetitions if keep else 1), dtype=np.int64)
         keys, starts = self._tables[tape]
-        state = self._durations, self._free, self._keys
+        state = self._durations, self._alternates, self._free, self._keys
         _schedule(rows, repetitions, len(tape.events), keys, starts, *state, times)
         return times
 
@@ -203,6 +213,7 @@ def _schedule(
     keys: np.ndarray,
     starts: np.ndarray,
     durations: np.ndarray,
+    alternates: bool,
     free: np.ndarray,
     key_times: np.ndarray,
     times: np.ndarray,
@@ -231,6 +242,8 @@ def _schedule(
                 time = max(time, key_times[keys[place], 0])
             for place in range(writes, writes_stop):
                 time = max(time, key_times[keys[place], 1])
+            if alternates and durations[kind]:
+                time += (time + (second >= 0)) & 1
 
             end = time + durations[kind]
             if second >= 0:

@@ -137,7 +137,7 @@ class Workspace:
             home = place(
                 list(_pieces(plain_statements(statements))), size, self.target, restore=restore
             )
-        emitter = Emitter(self.device.qubits, self.target.gate)
+        emitter = Emitter(self.device.qubits, self.target.gate, self.device._is_googles)
         network = ordered[1].network if ordered else None
         return Translator(
             self.reader, self._within(home), home, self.names, emitter, network

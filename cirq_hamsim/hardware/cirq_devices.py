@@ -28,7 +28,12 @@ _LIKE_CZ = {"CNOT": cirq.CNOT, "ZZ**0.5": cirq.ZZ**0.5, "XX**0.5": cirq.XX**0.5}
 def _native_gates() -> dict[str, cirq.Gate]:
     import cirq_google
 
-    return {"syc": cirq_google.SYC, "sqrt_iswap": cirq.SQRT_ISWAP, "cz": cirq.CZ}
+    return {
+        "syc": cirq_google.SYC,
+        "sqrt_iswap": cirq.SQRT_ISWAP,
+        "cz": cirq.CZ,
+        "cphase": cirq.CZ**0.37,
+    }
 
 
 def _accepts(device: cirq.Device, operation: cirq.Operation) -> bool:
@@ -103,15 +108,19 @@ def from_cirq_device(device: cirq.Device, notes: list[str]) -> Device:
             # Google's descriptions give 0 where a duration is unknown.
             if gate in family and duration.total_nanos() > 0:
                 durations[key] = float(duration.total_nanos())
-    if type(device).__module__.startswith("cirq_google") and durations["measurement"] == 4e6:
+    is_googles = type(device).__module__.startswith("cirq_google")
+    if is_googles and durations["measurement"] == 4e6:
         # The Sycamore descriptions slip a unit: their own noise model has 4 µs, and not 4 ms.
         durations["measurement"] = 4e3
     qubit = generic.qubits[0]
     return attrs.evolve(
         generic,
         couplers=couplers,
-        gates=generic.gates if len(gates) == 3 and not hasattr(metadata, "gateset") else gates,
+        gates=generic.gates
+        if len(gates) == len(natives) and not hasattr(metadata, "gateset")
+        else gates,
         durations_ns=durations,
+        source="Google's description of a processor." if is_googles else "",
         reset=_accepts(device, cirq.reset(qubit)),
         feed_forward=_accepts(device, probes["one_qubit"](qubit).with_classical_controls("m")),
     )

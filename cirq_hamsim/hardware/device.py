@@ -62,7 +62,8 @@ class Device:
         qubits: Its qubits, sorted.
         couplers: The pairs that a two-qubit gate can act on, each sorted. Any that the calibration
             calls dead move to `dead_couplers`.
-        gates: Its two-qubit gates, of "syc", "sqrt_iswap" and "cz". The first is the default.
+        gates: Its two-qubit gates, of "syc", "sqrt_iswap", "cz" and "cphase", which is CZ to any
+            power. The first is the default.
         durations_ns: By gate name, and "one_qubit", "measurement", "reset" and "feed_forward".
         reset: Whether it can reset a qubit in mid-circuit.
         feed_forward: Whether it can condition a gate on a measurement.
@@ -96,6 +97,11 @@ class Device:
     def dead_couplers(self) -> tuple[Pair, ...]:
         """The pairs on which no two-qubit gate works, those of dead qubits included."""
         return self._dead
+
+    @property
+    def _is_googles(self) -> bool:
+        """Whether Google's manual applies to it."""
+        return "google" in self.source.lower() and isinstance(self.qubits[0], cirq.GridQubit)
 
     @functools.cached_property
     def dead_qubits(self) -> tuple[cirq.Qid, ...]:

@@ -14,13 +14,14 @@ from cirq_hamsim.hardware.heavy_hex import heavy_hex_graph
 
 MAX_DEVICE_QUBITS = 10_000
 MAX_COUPLERS = 200_000
-GATES = ("cz", "sqrt_iswap", "syc")
+GATES = ("cz", "sqrt_iswap", "syc", "cphase")
 
 # Round figures for superconducting qubits, used wherever a device does not give its own.
 DEFAULT_DURATIONS_NS = {
     "syc": 12.0,
     "sqrt_iswap": 32.0,
     "cz": 32.0,
+    "cphase": 32.0,
     "one_qubit": 25.0,
     "measurement": 600.0,
     "reset": 160.0,

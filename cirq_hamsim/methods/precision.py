@@ -38,7 +38,7 @@ def excess_warning(error: float, rounding: float, bound: float) -> str:
     if rounding > _HOPELESS * error:
         raise HamsimError(
             f"Double precision cannot deliver the error {error:g} in this circuit: the rounding "
-            f"of its gates may add up to {rounding:.2g}. {advice}"
+            f"of its operations may add up to {rounding:.2g}. {advice}"
         )
     return (
         f"In double precision the rounding of this circuit's gates may add {rounding:.2g}, so its "

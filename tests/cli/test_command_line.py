@@ -149,7 +149,7 @@ def test_info_and_devices(cli):
         ("run h.txt --plot walk.doc", ".png"),
         ("compile h.txt -o nowhere/c.json", "no folder"),
         ("compile h.txt -o h.txt", "already uses"),
-        ("compile h.txt -e 1e-13 --encoding recycled -o kept.json", "operations"),
+        ("compile h.txt -e 1e-13 --encoding recycled -o kept.json", "double precision"),
         ("devices --plot all.png", "Name the device"),
     ],
 )

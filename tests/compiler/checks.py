@@ -32,7 +32,10 @@ def assert_native(compiled, circuit=None):
         elif cirq.has_unitary(op) and len(op.qubits) == 1:
             assert isinstance(op.gate, cirq.PhasedXZGate)
         elif cirq.has_unitary(op):
-            assert op.gate == NATIVE_GATES[compiled.gate]
+            if compiled.gate == "cphase":
+                assert type(op.gate) is cirq.CZPowGate
+            else:
+                assert op.gate == NATIVE_GATES[compiled.gate]
             assert compiled.device.graph.has_edge(*op.qubits)
 
 

@@ -44,20 +44,34 @@ def _collector_paused() -> Iterator[None]:
 
 
 def native_gate(name: str) -> cirq.Gate:
-    """A native gate as Cirq knows it."""
+    """A native gate as Cirq knows it. For "cphase", the gate whose powers are native."""
     if name == "syc":
         import cirq_google  # It is slow to import, and the other gates do without it.
 
         return cirq_google.SYC
-    return cirq.CZ if name == "cz" else cirq.SQRT_ISWAP
+    return cirq.SQRT_ISWAP if name == "sqrt_iswap" else cirq.CZ
+
+
+def is_native(gate: cirq.Gate | None, name: str) -> bool:
+    """Whether a gate is the two-qubit gate of this name."""
+    native = native_gate(name)
+    return type(gate) is type(native) and (name == "cphase" or gate == native)
 
 
 @attrs.frozen(eq=False, slots=False)
 class Emitter:
-    """Builds Cirq objects for a device's `qubits` and its native `gate`."""
+    """Builds Cirq objects for a device's `qubits` and its native `gate`.
+
+    If it `alternates`, two-qubit gates share their moments with nothing else.
+    """
 
     qubits: tuple[cirq.Qid, ...]
     gate: str
+    alternates: bool = False
+
+    def times(self, pieces: Sequence[Piece]) -> np.ndarray:
+        """The moment of each row of the unrolled pieces. Some moments may stay empty."""
+        return timing.moments(pieces, alternates=self.alternates)
 
     @functools.cached_property
     def two_qubit_gate(self) -> cirq.Gate:
@@ -70,7 +84,7 @@ class Emitter:
             if isinstance(run, Loop):
                 yield from run.circuit
             else:
-                yield from self.scheduled(run, timing.moments(run))
+                yield from self.scheduled(run, self.times(run))
 
     @_collector_paused()
     def scheduled(self, pieces: Sequence[Piece], times: np.ndarray) -> list[cirq.Moment]:
@@ -82,7 +96,8 @@ class Emitter:
         ordered = indices[np.argsort(times, kind="stable")].tolist()
         made: dict[tuple[int, ...], cirq.Moment] = {}
         result = []
-        for start, stop in itertools.pairwise([0, *np.cumsum(np.bincount(times)).tolist()]):
+        sizes = np.bincount(times)
+        for start, stop in itertools.pairwise([0, *np.cumsum(sizes[sizes > 0]).tolist()]):
             members = tuple(ordered[start:stop])
             moment = made.get(members)
             if moment is None:
@@ -138,7 +153,7 @@ class Block:
     @classmethod
     def of(cls, tape: Tape, emitter: Emitter) -> Block:
         """Schedules a lowered tape."""
-        times = timing.moments([Piece(tape)])
+        times = emitter.times([Piece(tape)])
         order, kinds = np.argsort(times, kind="stable"), tape.rows[:, KIND]
         if (kinds == BARRIER).any():
             heads = np.maximum.accumulate(np.where(kinds == ALSO, 0, np.arange(len(kinds))))

@@ -27,7 +27,9 @@ def moment_blocks(pieces: Sequence[Piece], emitter: Emitter) -> list[tuple[Block
     offsets = dict(zip(tapes, itertools.accumulate(map(len, tapes), initial=0), strict=False))
     columns = [
         (offsets[tape] + np.arange(len(tape)), firsts, strides, np.full(len(tape), count))
-        for tape, firsts, strides, count in timing.progressions(pieces)
+        for tape, firsts, strides, count in timing.progressions(
+            pieces, alternates=emitter.alternates
+        )
     ]
     rows, firsts, strides, counts = map(np.concatenate, zip(*columns, strict=True))
     stops = firsts + strides * counts

@@ -6,9 +6,10 @@ import functools
 from collections.abc import Callable, Iterable
 
 import attrs
+import cirq
 import numpy as np
 
-from cirq_hamsim.compiler.lower import two_qubit
+from cirq_hamsim.compiler.lower import cphase, two_qubit
 from cirq_hamsim.compiler.simplify.merging import (
     CROSSES,
     FIXED_MATRICES,
@@ -36,7 +37,7 @@ from cirq_hamsim.compiler.tape import (
     last_rows,
 )
 
-_Z_ROTATIONS = {"cz": PASSES, "syc": CROSSES, "sqrt_iswap": STOPS}
+_Z_ROTATIONS = {"cz": PASSES, "cphase": PASSES, "syc": CROSSES, "sqrt_iswap": STOPS}
 
 
 def block_items(rows: np.ndarray) -> np.ndarray:
@@ -64,8 +65,14 @@ def count_native(tape: Tape, gate: str) -> int:
 
 
 def lower(tape: Tape, gate: str) -> Tape:
-    """The same operations, with ONE and NATIVE as the only unitary kinds."""
-    return merge(_expand(merge(tape), gate), z_rotation=_Z_ROTATIONS[gate])
+    """The same operations, with ONE, NATIVE and KEPT as the only unitary kinds."""
+    tape = merge(_expand(merge(tape), gate), z_rotation=_Z_ROTATIONS[gate])
+    if gate != "cphase":
+        return tape
+    # A power of CZ is an event, which holds its exponent. It was NATIVE so that Z could pass it.
+    rows = tape.rows.copy()
+    rows[rows[:, KIND] == NATIVE, KIND] = KEPT
+    return tape.with_rows(rows)
 
 
 def lower_pieces(pieces: Iterable[Piece], gate: str) -> list[Piece]:
@@ -133,13 +140,23 @@ def _last_layer(rows: np.ndarray) -> np.ndarray:
     return (rows[:, KIND] == ONE) & (rows[:, CONDITION] == 0) & last_rows(rows)
 
 
+def _synthesise(
+    unitaries: np.ndarray, gate: str, negligible: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The counts, the layers, and the power to which each native gate is taken."""
+    if gate == "cphase":
+        return cphase.synthesise(unitaries, negligible)
+    powers = np.ones((len(unitaries), two_qubit.MOST_GATES))
+    return *two_qubit.synthesise(unitaries, gate, negligible), powers
+
+
 @functools.cache
-def _fixed_blocks(gate: str) -> tuple[np.ndarray, np.ndarray]:
-    counts, layers = two_qubit.synthesise(FIXED_MATRICES, gate)
-    if gate == "cz":  # The general method would leave needless one-qubit gates around these.
+def _fixed_blocks(gate: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    counts, layers, exponents = _synthesise(FIXED_MATRICES, gate, NEGLIGIBLE)
+    if gate in ("cz", "cphase"):  # The general method would leave needless one-qubit gates.
         layers[:] = np.eye(2)
         layers[1:, 0, 1] = layers[1, 1, 1] = layers[2, 1:3] = layers[2, 3, 1] = HADAMARD
-    return counts, layers
+    return counts, layers, exponents
 
 
 def _expand(tape: Tape, gate: str) -> Tape:
@@ -147,7 +164,7 @@ def _expand(tape: Tape, gate: str) -> Tape:
     is_block = (tape.rows[:, SECOND] >= 0) & (tape.rows[:, KIND] != KEPT)
     if not is_block.any():
         return tape
-    counts, layers = _fixed_blocks(gate)
+    counts, layers, exponents = _fixed_blocks(gate)
     items = block_items(tape.rows[is_block])
     lost = 0.0
     if len(tape.twos):
@@ -155,11 +172,18 @@ def _expand(tape: Tape, gate: str) -> Tape:
         _, distinct, copies = np.unique(as_bytes, return_index=True, return_inverse=True)
         items = np.concatenate([np.arange(len(counts)), len(counts) + copies])[items]
         wanted = tape.twos[distinct]
-        more_counts, more_layers = two_qubit.synthesise(wanted, gate, tape.negligible)
-        residuals = two_qubit.residuals(wanted, more_counts, more_layers, gate)
+        more_counts, more_layers, more_exponents = _synthesise(wanted, gate, tape.negligible)
+        residuals = two_qubit.residuals(wanted, more_counts, more_layers, gate, more_exponents)
         lost = float(residuals[items[items >= len(counts)] - len(counts)].sum())
         counts = np.concatenate([counts, more_counts])
         layers = np.concatenate([layers, more_layers])
+        exponents = np.concatenate([exponents, more_exponents])
+    events = np.zeros(exponents.shape, dtype=np.int64)
+    if gate == "cphase":
+        powers, events = np.unique(exponents, return_inverse=True)
+        events = events.reshape(exponents.shape) + len(tape.events)
+        gates = [cirq.CZPowGate(exponent=power) for power in powers.tolist()]
+        tape = attrs.evolve(tape, events=(*tape.events, *gates))
 
     lengths = np.ones(len(tape), dtype=np.int64)
     lengths[is_block] = 3 * counts[items] + 2
@@ -170,6 +194,7 @@ def _expand(tape: Tape, gate: str) -> Tape:
         starts, items = starts[chosen], items[chosen]
         if depth:
             rows[starts + 3 * depth - 1, KIND] = NATIVE
+            rows[starts + 3 * depth - 1, ITEM] = events[items, depth - 1]
         for side in range(2):
             places = starts + 3 * depth + side
             rows[places, FIRST] = rows[places, FIRST + side]

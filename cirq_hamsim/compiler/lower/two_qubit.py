@@ -11,7 +11,7 @@ import itertools
 
 import numpy as np
 
-from cirq_hamsim.compiler.lower import kak
+from cirq_hamsim.compiler.lower import cphase, kak
 from cirq_hamsim.compiler.tape import NEGLIGIBLE
 
 MOST_GATES = 4
@@ -68,18 +68,28 @@ def synthesise(
 
 
 def residuals(
-    unitaries: np.ndarray, counts: np.ndarray, layers: np.ndarray, gate: str
+    unitaries: np.ndarray,
+    counts: np.ndarray,
+    layers: np.ndarray,
+    gate: str,
+    exponents: np.ndarray,
 ) -> np.ndarray:
-    """The distance of what `synthesise` returned from each unitary, in the Frobenius norm."""
+    """The distance of what was synthesised from each unitary, in the Frobenius norm."""
     built = kak.product(layers[:, 0])
     for depth in range(1, counts.max(initial=0) + 1):
         chosen = counts >= depth
-        built[chosen] = kak.product(layers[chosen, depth]) @ NATIVE_MATRICES[gate] @ built[chosen]
+        is_fixed = gate in NATIVE_MATRICES
+        native = (
+            NATIVE_MATRICES[gate] if is_fixed else cphase.matrices(exponents[chosen, depth - 1])
+        )
+        built[chosen] = kak.product(layers[chosen, depth]) @ native @ built[chosen]
     overlaps = (built.conj() * unitaries).sum(axis=(1, 2), keepdims=True)
     return np.linalg.norm(built * (overlaps / np.abs(overlaps)) - unitaries, axis=(1, 2))
 
 
 def _counts(angles: np.ndarray, gate: str, negligible: float) -> np.ndarray:
+    if gate == "cphase":
+        return cphase.counts_of(angles, negligible)
     x, y, z = np.abs(angles).T
     counts = np.full(len(angles), 3)
     if gate == "sqrt_iswap":

@@ -7,7 +7,7 @@ from collections.abc import Hashable
 import cirq
 import numpy as np
 
-from cirq_hamsim.compiler.emit.cirq_objects import native_gate, phased_xz_gates
+from cirq_hamsim.compiler.emit.cirq_objects import is_native, native_gate, phased_xz_gates
 from cirq_hamsim.compiler.lower.lowering import lower
 from cirq_hamsim.compiler.read.flattening import TapeBuilder
 from cirq_hamsim.compiler.tape import (
@@ -43,7 +43,7 @@ def kept_tape(operation: cirq.Operation, tags: tuple[Hashable, ...], gate: str) 
     plain = builder.finish()
     if type(own) is cirq.PhasedXZGate:
         return Tape([(CHANNEL, 0, -1, 0)], events=(own,), tags={0: tags})
-    if own is not None and type(own) is type(native) and own == native:
+    if own is not None and is_native(own, gate):
         return Tape([(KEPT, 0, 1, 0)], events=(own,), tags={0: tags})
 
     tape = lower(plain, gate)

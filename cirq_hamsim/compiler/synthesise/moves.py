@@ -52,6 +52,7 @@ FRESH, REPEATED, WITH_ANCILLA = range(3)
 # that has just been used, and for a SWAP, a STAY and a PAIR with the clean ancilla.
 _PRICES = {
     "cz": ((1, 2, 3), (1, 2, 3), (2, 1, 3)),
+    "cphase": ((1, 2, 3), (1, 2, 3), (2, 1, 3)),
     "sqrt_iswap": ((2, 2, 3), (1, 1, 1), (2, 2, 0)),
     "syc": ((2, 3, 3), (1, 1, 1), (1, 2, 3)),
 }

@@ -131,7 +131,8 @@ def native_estimate(actions: np.ndarray, gate: str) -> int:
             block[1] += 1
         else:
             block[0] += prices[moves.REPEATED if block[0] else moves.FRESH][kind]
-    return queries + sum(min(3, moved + (turns and max(2, turns))) for moved, turns in blocks)
+    least = 1 if gate == "cphase" else 2
+    return queries + sum(min(3, moved + (turns and max(least, turns))) for moved, turns in blocks)
 
 
 @attrs.frozen(eq=False)

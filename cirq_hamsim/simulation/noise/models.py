@@ -105,6 +105,7 @@ class _TimedNoise(Noise):
             **DEFAULT_DURATIONS_NS,
             **(runnable.durations_ns or {}),
         }
+        self._has_cz = runnable.device is None or "cz" in runnable.device.gates
         self._decides = runnable.plan is not None and "feed_forward" in runnable.plan.requirements
         self._rates = {
             q: tuple(scale / time for time in self.lifetimes(q)) for q in runnable.qubits
@@ -127,6 +128,8 @@ class _TimedNoise(Noise):
         for name, native in _NATIVE_GATES.items():
             if gate is native:
                 return name if name in self._durations else "two_qubit"
+        if type(gate) is cirq.CZPowGate and "cphase" in self._durations:
+            return "cz" if self._has_cz and gate == cirq.CZ else "cphase"
         check_physical(gate)
         if isinstance(gate, cirq.MeasurementGate):
             return "measurement"
@@ -141,6 +144,7 @@ class _TimedNoise(Noise):
             )
         if len(instruction.qubits) == 1:
             return "one_qubit"
+        gate = cirq.SQRT_ISWAP if gate == cirq.SQRT_ISWAP_INV else gate
         names = [name for name, native in _NATIVE_GATES.items() if gate == native]
         return names[0] if names and names[0] in self._durations else "two_qubit"
 
