@@ -18,6 +18,7 @@ from cirq_hamsim.compiler.emit.durations_tag import with_durations
 from cirq_hamsim.compiler.emit.layout_tag import layout_tag, read_layouts
 from cirq_hamsim.compiler.native_matrix import PRECISION, native_matrix
 from cirq_hamsim.compiler.native_program import AdaptiveCode, FixedCode, NativeShot
+from cirq_hamsim.compiler.rounding import charge, rounding_of
 from cirq_hamsim.compiler.tape import KEPT, NATIVE, Piece
 from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.hardware.device import Device
@@ -33,6 +34,8 @@ class DeviceWarning(UserWarning):
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
 class Compiled:
     """A plan or a circuit in a device's native gates, right up to one global phase.
+
+    If its source has symbols, so has its circuit, and `cirq.resolve_parameters` takes it whole.
 
     Attributes:
         device: Where it runs.
@@ -136,6 +139,18 @@ class Compiled:
             return None
         matrix = native_matrix(code.parts, code.emitter, self.initial_layout, self.final_layout)
         return None if matrix is None else Measured(matrix, PRECISION * self.rounding)
+
+    def _parameter_names_(self) -> set[str]:
+        own = self._code.parameter_names() if isinstance(self._code, FixedCode) else set()
+        return own.union(cirq.parameter_names(self.plan))
+
+    def _resolve_parameters_(self, resolver: cirq.ParamResolver, recursive: bool) -> Compiled:
+        if not isinstance(self._code, FixedCode):
+            return self
+        code = self._code.resolved(resolver, recursive)
+        rounding = rounding_of(code.parts)
+        plan = charge(code.program, rounding)
+        return attrs.evolve(self, code=code, plan=plan, rounding=rounding)
 
     def shot(self, rng: np.random.Generator) -> Shot:
         """Runs one shot, undos included: yields native circuits, and is sent their records."""

@@ -21,10 +21,12 @@ from cirq_hamsim.compiler.emit.cirq_objects import (
     has_feed_forward,
 )
 from cirq_hamsim.compiler.emit.moment_blocks import moment_blocks
+from cirq_hamsim.compiler.read.matrices import check_finite
 from cirq_hamsim.compiler.settings import Progress
 from cirq_hamsim.compiler.sized_cache import SizedCache
-from cirq_hamsim.compiler.tape import Piece, check_rows
+from cirq_hamsim.compiler.tape import CHANNEL, GATE_ROUNDING, ITEM, KEPT, KIND, Piece, check_rows
 from cirq_hamsim.compiler.translator import Parts, Translator, repeat
+from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.program import Outcome, Program, Records
 
 NativeShot = Generator[Block | Loop | Whole, Records, Outcome]
@@ -60,6 +62,16 @@ class FixedCode:
         if has_feed_forward(self.parts) and count_rows(self.parts) > _MAX_WHOLE_ROWS:
             return None
         return attrs.evolve(self, keeps_moments=bool(count_rows(self.parts)))
+
+    def parameter_names(self) -> set[str]:
+        """The symbols in its gates."""
+        events = {id(event): event for tape, _ in all_pieces(self.parts) for event in tape.events}
+        return set(cirq.parameter_names(list(events.values())))
+
+    def resolved(self, resolver: cirq.ParamResolver, recursive: bool) -> FixedCode:
+        """The same code and program, with values for symbols."""
+        program = cirq.resolve_parameters(self.program, resolver, recursive)
+        return attrs.evolve(self, program=program, parts=_resolved(self.parts, resolver, recursive))
 
     def shot(self, rng: np.random.Generator) -> NativeShot:
         """Runs the code, in which blocks have merged, and then tells the program its records."""
@@ -134,6 +146,31 @@ class AdaptiveCode:
 
     def _translate(self, block: cirq.FrozenCircuit) -> _Playlist:
         return _playlist(self.translator.lower(self.translator.route_block(block)), self.emitter)
+
+
+def _resolved(
+    parts: Sequence[Piece | Loop], resolver: cirq.ParamResolver, recursive: bool
+) -> Parts:
+    result: Parts = []
+    for part in parts:
+        if isinstance(part, Loop):
+            result.append(
+                attrs.evolve(part, parts=tuple(_resolved(part.parts, resolver, recursive)))
+            )
+            continue
+        try:
+            events = cirq.resolve_parameters(part.tape.events, resolver, recursive)
+        except (TypeError, ValueError) as cause:
+            raise HamsimError(f"The symbols cannot take these values: {cause}") from cause
+        names = "x_exponent", "z_exponent", "axis_phase_exponent", "exponent"
+        exponents = [[getattr(event, name, 0) for name in names] for event in events]
+        sizes = np.array([sum(abs(x) for x in each if isinstance(x, float)) for each in exponents])
+        check_finite(sizes)
+        # An exponent is rounded in proportion to its size.
+        used = part.tape.rows[np.isin(part.tape.rows[:, KIND], (CHANNEL, KEPT)), ITEM]
+        rounding = part.tape.rounding + GATE_ROUNDING * float(sizes[used].sum())
+        result.append(part._replace(tape=attrs.evolve(part.tape, events=events, rounding=rounding)))
+    return result
 
 
 def _playlist(parts: Sequence[Piece | Loop], emitter: Emitter) -> _Playlist:

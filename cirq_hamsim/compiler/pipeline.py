@@ -64,7 +64,7 @@ def compile(
         plan_or_circuit: What to compile.
         device: Anything that `as_device` takes.
         gate: "syc", "sqrt_iswap", "cz", or "cphase" for CZ to any power. The default is the
-            device's first.
+            device's first, or "cz" for a source with symbols.
         attempts: For a plan with segments, how many tries at each one `Compiled.circuit` makes.
         effort: 0 compiles fastest, and 2 searches longest for a short circuit.
         seed: Fixes every random choice: the same arguments give the same circuit.
@@ -90,7 +90,7 @@ def compile(
         )
     settings = Settings(
         device=device,
-        gate=check_gate(gate, device),
+        gate=check_gate(gate, device, source),
         attempts=check_count("attempts", attempts),
         effort=check_effort(effort),
         seed=check_count("seed", seed, minimum=0),
@@ -104,6 +104,13 @@ def compile(
         compiled = _compile_circuit(source, settings)
     plan = charge(compiled.plan, compiled.rounding, compiled._measured)
     compiled = attrs.evolve(compiled, plan=plan)
+    if compiled.gate in ("syc", "sqrt_iswap") and cirq.is_parameterized(compiled):
+        compiled = _noted(
+            compiled,
+            f"With symbols, {compiled.gate} takes about twice the gates that numbers would: its "
+            'shorter circuits have angles that are not linear. Use gate="cz", or compile for each '
+            "value.",
+        )
     for note in compiled._notes:
         warnings.warn(note, DeviceWarning, stacklevel=2)
     return compiled

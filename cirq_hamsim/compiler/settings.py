@@ -36,10 +36,13 @@ def check_effort(effort: object) -> int:
     return level
 
 
-def check_gate(gate: object, device: Device) -> str:
-    """Returns the name of the two-qubit gate."""
+def check_gate(gate: object, device: Device, source: object) -> str:
+    """Returns the name of the two-qubit gate. Symbols cost least in CZ and its powers."""
     if gate is None:
-        return device.gates[0]
+        best = next((name for name in device.gates if name in ("cz", "cphase")), device.gates[0])
+        return (
+            best if best != device.gates[0] and cirq.is_parameterized(source) else device.gates[0]
+        )
     name = gate.lower().replace("-", "_") if isinstance(gate, str) else None
     if name is None or name not in GATES:
         raise HamsimError(f"Unknown gate {gate!r}. Choose from: {', '.join(GATES)}.")

@@ -25,9 +25,11 @@ SWAP = 4
 NATIVE = 5  # The device's own two-qubit gate. Only lowered tapes hold it.
 MEASURE = 6  # `events[item]`, a measurement gate.
 RESET = 7
-CHANNEL = 8  # `events[item]`, any other gate that passes through: noise, a wait, or a kept gate.
+CHANNEL = (
+    8  # `events[item]`, any other gate that passes through: noise, a wait, tagged or symbolic.
+)
 ALSO = 9  # One more qubit of the MEASURE, CHANNEL or BARRIER in the rows just above.
-KEPT = 10  # `events[item]`, a two-qubit gate that stays as it is: tagged, or a power of CZ.
+KEPT = 10  # `events[item]`, a two-qubit gate that no merging changes: tagged, symbolic or cphase.
 BARRIER = 11  # Nothing passes it on its qubits. It takes no time, and is never emitted.
 KINDS = 12
 

@@ -27,6 +27,7 @@ from cirq_hamsim.compiler.tape import (
     Tape,
     last_rows,
 )
+from cirq_hamsim.gates.symbolic_rotations import SymbolicRotation
 
 # How long each kind of row lasts, for the two kinds of depth.
 EVERY_ROW = np.array([kind != BARRIER for kind in range(KINDS)], dtype=np.int64)
@@ -34,6 +35,7 @@ TWO_QUBIT_ROWS = np.isin(range(KINDS), [*range(TWO, NATIVE + 1), KEPT]).astype(n
 
 # A repeated body settles into a cycle of start times. This many rounds are whole cycles.
 _CYCLE = 120
+_KEYLESS = cirq.CZPowGate, cirq.PhasedXZGate, SymbolicRotation
 
 
 def start_times(tape: Tape, durations: np.ndarray) -> np.ndarray:
@@ -136,7 +138,7 @@ def final_measurements(tape: Tape) -> np.ndarray:
 def _keys_of(event: cirq.Gate) -> set[cirq.MeasurementKey]:
     if isinstance(event, cirq.MeasurementGate):
         return {event.mkey}
-    if isinstance(event, cirq.CZPowGate | cirq.PhasedXZGate):  # Cirq takes long to say so.
+    if isinstance(event, _KEYLESS):  # Cirq takes long to say so.
         return set()
     return set(cirq.measurement_key_objs(event))
 

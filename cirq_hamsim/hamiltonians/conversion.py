@@ -7,11 +7,13 @@ from typing import Any
 
 import cirq
 
+from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.formats.objects import (
     convert,
 )
 from cirq_hamsim.hamiltonians.formats.reading import Reading
+from cirq_hamsim.hamiltonians.symbolic_sum import SymbolicSum
 from cirq_hamsim.hamiltonians.time_dependent import for_users
 
 
@@ -41,6 +43,11 @@ def as_hamiltonian(
     Raises:
         HamsimError: If `source` is not understood, not finite or not Hermitian.
     """
+    if isinstance(source, SymbolicSum):
+        raise HamsimError(
+            f"{source!r} has symbols, which only evolve takes, with fixed steps. Give them values "
+            "with cirq.resolve_parameters."
+        )
     reading = Reading(mapping=mapping, reverse=reverse)
     result = convert(source, qubits, reading)
     reading.notes.warn()

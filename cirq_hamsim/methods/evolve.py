@@ -5,16 +5,19 @@ from __future__ import annotations
 from typing import Any
 
 import cirq
+import sympy
 
 from cirq_hamsim import _progress
+from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.methods.comparison import as_method
 from cirq_hamsim.methods.plan import Method, Plan
 from cirq_hamsim.methods.request import make_task
+from cirq_hamsim.methods.symbols import symbolic_plan
 
 
 def evolve(
     hamiltonian: Any,
-    time: float,
+    time: float | sympy.Expr,
     error: float | None = None,
     method: str | Method = "bcs",
     *,
@@ -28,7 +31,8 @@ def evolve(
 
     Args:
         hamiltonian: Anything that `as_hamiltonian` takes.
-        time: For how long to evolve. It may be zero or negative.
+        time: For how long to evolve. It may be zero or negative. For Trotter with fixed steps, it
+            and the coefficients of a Pauli sum may have SymPy symbols.
         error: A bound on half the diamond distance from the exact evolution. For "trotter" and
             "taylor" it also bounds the spectral norm of the difference, phase included. It may be
             left out where `method` fixes its own steps.
@@ -48,15 +52,14 @@ def evolve(
         HamsimError: If the input is bad, or the method does not apply. The message says why.
     """
     chosen = as_method(method)
-    task = make_task(
-        hamiltonian,
-        time,
-        error,
-        start_time=start_time,
-        control=control,
-        initial_state=initial_state,
-        observables=observables,
-        guarantee=guarantee,
-    )
+    options: dict[str, Any] = {"start_time": start_time, "control": control}
+    options |= {"initial_state": initial_state, "observables": observables, "guarantee": guarantee}
+    try:
+        task = make_task(hamiltonian, time, error, **options)
+    except HamsimError:
+        # Looking for symbols takes as long as reading, so only what has failed is searched.
+        if (plan := symbolic_plan(hamiltonian, time, error, chosen, **options)) is None:
+            raise
+        return plan
     with _progress.shown():
         return chosen.plan(task)

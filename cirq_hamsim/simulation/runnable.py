@@ -77,17 +77,14 @@ class Runnable:
         return (yield from self.origin.shot(rng))
 
 
-def as_runnable(program: Any) -> Runnable:
-    """Takes a plan, the result of `compile`, or a Cirq circuit."""
+def as_runnable(program: Any, *, symbols: bool = False) -> Runnable:
+    """Takes a plan, the result of `compile`, or a Cirq circuit. It may have `symbols`."""
+    if isinstance(program, Runnable):
+        return program
     plan, device, origin = None, None, program
     if isinstance(program, cirq.AbstractCircuit):
         origin = program.freeze()
         system = inputs = outputs = others = tuple(sorted(origin.all_qubits()))
-        if cirq.is_parameterized(origin):
-            names = ", ".join(sorted(cirq.parameter_names(origin)))
-            raise HamsimError(
-                f"The circuit has unresolved symbols ({names}). Use cirq.resolve_parameters."
-            )
     elif isinstance(program, Program):
         plan = program
         system = inputs = outputs = program.system_qubits
@@ -102,6 +99,12 @@ def as_runnable(program: Any) -> Runnable:
         raise HamsimError(
             "Expected a plan from evolve, the result of compile, or a cirq.Circuit, "
             f"not {type(program).__name__}."
+        )
+    if not symbols and cirq.is_parameterized(origin):
+        names = ", ".join(sorted(cirq.parameter_names(origin)))
+        raise HamsimError(
+            f"The circuit has unresolved symbols ({names}). Give their values as params, such as "
+            "a cirq.Linspace, or use cirq.resolve_parameters."
         )
     qubits = tuple(dict.fromkeys((*inputs, *others)))
     if not system:

@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
+import functools
 import os
-from typing import Any
+from typing import Any, overload
 
+import cirq
+
+from cirq_hamsim.simulation.points import points_of
 from cirq_hamsim.simulation.preparation import prepare
 from cirq_hamsim.simulation.results.result import Result
 from cirq_hamsim.simulation.running import Progress, Seed, run
+from cirq_hamsim.simulation.scans import Sweep
 
 
-def simulate(
+@overload
+def simulate(program: Any, *arguments: Any, params: None = None, **options: Any) -> Result: ...
+@overload
+def simulate(program: Any, *arguments: Any, params: cirq.Sweepable, **options: Any) -> Sweep: ...
+def simulate(  # type: ignore[misc]
     program: Any,
     initial_state: Any = None,
     shots: int = 100,
@@ -24,7 +33,8 @@ def simulate(
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
-) -> Result:
+    params: cirq.Sweepable = None,
+) -> Result | Sweep:
     """Runs shots of a program, deciding each undo from the measurement records.
 
     Args:
@@ -47,14 +57,15 @@ def simulate(
         executor: A `concurrent.futures` executor, a Dask client, or a Dask scheduler's address.
         checkpoint: A file that keeps finished shots. The same call resumes from it.
         progress: Called with the shots done and the total.
+        params: Values for the program's symbols, such as a `cirq.Linspace`. The result is then a
+            `Sweep`, with a result for each point.
 
     Raises:
         HamsimError: If an argument is wrong, the noise would not apply, or the run would not fit.
     """
-    prepared = prepare(
-        program,
-        initial_state,
-        shots,
+    prepare_one = functools.partial(
+        prepare,
+        shots=shots,
         noise=noise,
         noise_scale=noise_scale,
         engine=engine,
@@ -62,7 +73,12 @@ def simulate(
         reference=reference,
         local=executor is None,
     )
-    results = run(
-        [prepared], seed=seed, executor=executor, checkpoint=checkpoint, progress=progress
+    run_all = functools.partial(
+        run, seed=seed, executor=executor, checkpoint=checkpoint, progress=progress
     )
-    return results[0]
+    if params is None:
+        return run_all([prepare_one(program, initial_state)])[0]
+    points = points_of(params, program, initial_state)
+    labels = [point.label for point in points]
+    prepared = [prepare_one(at.resolved(program), at.resolved(initial_state)) for at in points]
+    return Sweep(labels, run_all(prepared, values=labels))

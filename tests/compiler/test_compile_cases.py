@@ -348,7 +348,6 @@ TOFFOLI_CIRCUIT = cirq.Circuit(cirq.CCX(a, b, c))
 @pytest.mark.parametrize(
     ("source", "options", "message"),
     [
-        (cirq.Circuit(cirq.X(a) ** sympy.Symbol("theta")), {}, r"unresolved symbols \(theta\)"),
         (cirq.Circuit(cirq.XPowGate(dimension=3)(cirq.LineQid(0, 3))), {}, "3 levels"),
         (cirq.Circuit(Mystery()(a, b)), {}, "Cannot compile Mystery"),
         (cirq.Circuit(cirq.rx(float("nan"))(a)), {}, "not finite"),

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import attrs
 import cirq
 import numpy as np
 
 from cirq_hamsim.compiler.lower import cphase, two_qubit
+from cirq_hamsim.compiler.lower.symbolic_tapes import (
+    has_symbols,
+    with_fused_turns,
+    without_symbolic_pairs,
+)
 from cirq_hamsim.compiler.simplify.merging import (
     CROSSES,
     FIXED_MATRICES,
@@ -36,7 +41,9 @@ from cirq_hamsim.compiler.tape import (
     concatenate,
     last_rows,
 )
+from cirq_hamsim.errors import TooLargeError
 
+_MAX_SYMBOLIC_ROWS = 500_000
 _Z_ROTATIONS = {"cz": PASSES, "cphase": PASSES, "syc": CROSSES, "sqrt_iswap": STOPS}
 
 
@@ -66,6 +73,12 @@ def count_native(tape: Tape, gate: str) -> int:
 
 def lower(tape: Tape, gate: str) -> Tape:
     """The same operations, with ONE, NATIVE and KEPT as the only unitary kinds."""
+    if has_symbols(tape):
+        return with_fused_turns(_lower(without_symbolic_pairs(tape, gate), gate), gate)
+    return _lower(tape, gate)
+
+
+def _lower(tape: Tape, gate: str) -> Tape:
     tape = merge(_expand(merge(tape), gate), z_rotation=_Z_ROTATIONS[gate])
     if gate != "cphase":
         return tape
@@ -75,8 +88,15 @@ def lower(tape: Tape, gate: str) -> Tape:
     return tape.with_rows(rows)
 
 
-def lower_pieces(pieces: Iterable[Piece], gate: str) -> list[Piece]:
+def lower_pieces(pieces: Sequence[Piece], gate: str) -> list[Piece]:
     """Lowers pieces that run in turn, and merges gates across their seams."""
+    if any(has_symbols(tape) for tape, _ in pieces):
+        if (size := sum(len(tape) * times for tape, times in pieces)) > _MAX_SYMBOLIC_ROWS:
+            raise TooLargeError(
+                f"With symbols, a circuit may have {_MAX_SYMBOLIC_ROWS:,} gates, and this has "
+                f"about {size:,}. Take fewer steps, or give the symbols values before compiling."
+            )
+        return [Piece(lower(concatenate([tape.repeated(times) for tape, times in pieces]), gate))]
     pieces = _turn(map(_collapse, pieces), _halves)
     lowered = [Piece(lower(tape, gate), repetitions) for tape, repetitions in pieces]
     if len(lowered) > 1 or any(repetitions > 1 for _, repetitions in lowered):

@@ -13,6 +13,7 @@ import numpy as np
 from cirq_hamsim.compiler.read import shannon
 from cirq_hamsim.compiler.read.matrices import check_finite, missing_phase, name_of, unitary_of
 from cirq_hamsim.compiler.read.pauli_products import as_rotation
+from cirq_hamsim.compiler.read.symbolic_gates import symbolic_parts
 from cirq_hamsim.compiler.read.wide_controls import under_controls
 from cirq_hamsim.compiler.sized_cache import SizedCache
 from cirq_hamsim.compiler.subcircuits import as_cirq_condition, protected
@@ -23,6 +24,9 @@ from cirq_hamsim.compiler.tape import (
     CONDITION,
     CZ,
     FIRST,
+    ITEM,
+    KEPT,
+    KIND,
     MEASURE,
     ONE,
     RESET,
@@ -40,6 +44,7 @@ from cirq_hamsim.gates.cirq_gates import exact_key, untagged, with_whole_values
 from cirq_hamsim.gates.composite import Composite
 from cirq_hamsim.gates.pauli_rotation import PauliRotation
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
+from cirq_hamsim.gates.symbolic_rotations import SymbolicRotation
 
 _MAX_MATRIX_QUBITS = 9
 # Beyond this many qubits, `wide_controls` is shorter than a Gray code.
@@ -149,12 +154,12 @@ def unwrap(operation: cirq.Operation, when: Conditions) -> tuple[cirq.Operation,
 
 
 def check_resolved(value: cirq.Gate | cirq.Operation) -> None:
-    """Refuses a gate with symbols in it."""
+    """Refuses symbols where they cannot stay."""
     if cirq.is_parameterized(value):
         names = ", ".join(sorted(cirq.parameter_names(value)))
         raise HamsimError(
-            f"The circuit has unresolved symbols ({names}). Give them values with "
-            "cirq.resolve_parameters before compiling."
+            f"Only the angles of gates may stay unresolved symbols ({names}). Give them values "
+            "with cirq.resolve_parameters before compiling."
         )
 
 
@@ -165,11 +170,12 @@ def flatten_gate(gate: cirq.Gate) -> Tape:
         rows = _ladder(gate.letters)
         turn = np.diag(np.exp([-1j * gate.angle, 1j * gate.angle]))
         return Tape(rows, np.concatenate([_TO_Z, [turn]]))
+    if isinstance(gate, SymbolicRotation):
+        return _symbolic_rotation(gate)
     if isinstance(gate, PauliSweeps):
         return flatten_period(gate).repeated(gate.repetitions)
     if isinstance(gate, Composite):
         return _COMPOSITES.get(gate, functools.partial(_flatten_composite, gate))
-    check_resolved(gate)
     size = gate.num_qubits()
     if isinstance(gate, cirq.MeasurementGate | cirq.WaitGate):
         return _event(gate, MEASURE if isinstance(gate, cirq.MeasurementGate) else CHANNEL)
@@ -177,6 +183,9 @@ def flatten_gate(gate: cirq.Gate) -> Tape:
         return Tape([(RESET, 0, -1, 0)])
     if size == 0 or isinstance(gate, cirq.IdentityGate):
         return Tape()
+    qubits = cirq.LineQubit.range(size)
+    if cirq.is_parameterized(gate):
+        return _flatten_all(symbolic_parts(gate, qubits), qubits)
     if type(gate) in _FIXED_TYPES and gate in _FIXED_KINDS:
         return Tape([(_FIXED_KINDS[gate], 0, 1, 0)])
     if isinstance(gate, cirq.MatrixGate):
@@ -192,7 +201,6 @@ def flatten_gate(gate: cirq.Gate) -> Tape:
     if (tape := _from_controls(gate)) is not None:
         return tape
 
-    qubits = cirq.LineQubit.range(size)
     if (operations := _parts(gate, qubits)) is not None:
         return _flatten_all(operations, qubits)
     if cirq.has_unitary(gate):
@@ -207,13 +215,14 @@ def flatten_period(gate: PauliSweeps) -> Tape:
     check_rows(4 * len(gate.angles) * gate.paulis.weights().sum())
     builder = TapeBuilder(gate.num_qubits())
     labels = gate.paulis.labels()
+    kind = SymbolicRotation if gate.angles.dtype == object else PauliRotation
     terms = [
         (label.replace("I", ""), [q for q, p in enumerate(label) if p != "I"]) for label in labels
     ]
     for sweep, angles in enumerate(gate.angles.tolist()):
         rotations = list(zip(terms, angles, strict=True))
         for (letters, wires), angle in rotations[:: -1 if gate.mirrored and sweep % 2 else 1]:
-            builder.add_tape(flatten_gate(PauliRotation(letters, angle)), wires)
+            builder.add_tape(flatten_gate(kind(letters, angle)), wires)
     return builder.finish()
 
 
@@ -230,6 +239,16 @@ def _ladder(letters: str) -> np.ndarray:
     rows = [(ONE, qubit, -1, int(is_y)) for qubit, is_y in turned] + steps
     rows += [(ONE, len(letters) - 1, -1, 3), *reversed(steps)]
     return Tape(rows + [(ONE, qubit, -1, 2 * is_y) for qubit, is_y in turned]).rows
+
+
+def _symbolic_rotation(gate: SymbolicRotation) -> Tape:
+    if len(gate.letters) <= 2:
+        row = (KEPT, 0, 1, 0) if len(gate.letters) == 2 else (CHANNEL, 0, -1, 0)
+        return Tape([row], events=(gate,))
+    rows = _ladder(gate.letters).copy()
+    middle = (rows[:, KIND] == ONE) & (rows[:, ITEM] == len(_TO_Z))
+    rows[middle, KIND], rows[middle, ITEM] = CHANNEL, 0
+    return Tape(rows, _TO_Z, events=(SymbolicRotation("Z", gate.angle),))
 
 
 def _event(gate: cirq.Gate, kind: int) -> Tape:

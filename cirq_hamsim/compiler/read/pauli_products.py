@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import cirq
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from cirq_hamsim.gates.cirq_gates import untagged
 from cirq_hamsim.gates.pauli_rotation import PauliRotation
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
+from cirq_hamsim.gates.symbolic_rotations import SymbolicRotation, SymbolicSweeps, rotation
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 
 # With fewer rotations on two or more qubits, a Pauli network has nothing to gain.
@@ -26,9 +28,9 @@ _POWERS = {
 }
 
 
-def as_rotation(gate: cirq.Gate | None) -> PauliRotation | None:
+def as_rotation(gate: cirq.Gate | None) -> PauliRotation | SymbolicRotation | None:
     """The Pauli rotation that a gate is, up to a phase, if it is plainly one."""
-    if isinstance(gate, PauliRotation):
+    if isinstance(gate, PauliRotation | SymbolicRotation):
         return gate if gate.letters else None
     if isinstance(gate, cirq.PauliStringPhasorGate):
         letters = "".join("IXYZ"[code] for code in gate.dense_pauli_string.pauli_mask)
@@ -38,9 +40,9 @@ def as_rotation(gate: cirq.Gate | None) -> PauliRotation | None:
         exponent = gate.exponent
     else:
         return None
-    if not letters or "I" in letters or cirq.is_parameterized(exponent):
+    if not letters or "I" in letters:
         return None
-    return PauliRotation(letters, math.pi * float(exponent) / 2)
+    return rotation(letters, math.pi * exponent / 2)
 
 
 def gather_rotations(
@@ -57,8 +59,8 @@ def gather_rotations(
     for operation in operations:
         qubits, gate = operation.qubits, untagged(operation).gate
         is_free = finished.isdisjoint(qubits)
-        if is_free and (rotation := as_rotation(gate)) and not is_kept(operation):
-            rotations.append((rotation, [started.setdefault(q, len(started)) for q in qubits]))
+        if is_free and (turn := as_rotation(gate)) and not is_kept(operation):
+            rotations.append((turn, [started.setdefault(q, len(started)) for q in qubits]))
         elif len(qubits) > 1 and not isinstance(gate, cirq.MeasurementGate):
             return operations
         elif is_free and started.keys().isdisjoint(qubits) and cirq.has_unitary(gate):
@@ -69,7 +71,9 @@ def gather_rotations(
     if sum(len(wires) > 1 for _, wires in rotations) < _FEWEST:
         return operations
     codes = np.zeros((len(rotations), len(started)), dtype=np.uint8)
-    for row, (rotation, wires) in zip(codes, rotations, strict=True):
-        row[wires] = ["IXZY".index(letter) for letter in rotation.letters]
-    angles = [[rotation.angle for rotation, _ in rotations]]
-    return [*before, PauliSweeps(PauliStrings.from_codes(codes), angles).on(*started), *after]
+    for row, (turn, wires) in zip(codes, rotations, strict=True):
+        row[wires] = ["IXZY".index(letter) for letter in turn.letters]
+    angles = [[turn.angle for turn, _ in rotations]]
+    is_symbolic = any(isinstance(turn, SymbolicRotation) for turn, _ in rotations)
+    kind: Any = SymbolicSweeps if is_symbolic else PauliSweeps
+    return [*before, kind(PauliStrings.from_codes(codes), angles).on(*started), *after]

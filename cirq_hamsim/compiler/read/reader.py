@@ -145,7 +145,8 @@ class _Reading:
 
     def _add_composite(self, operation: cirq.Operation, gate: Composite, wires: list[int]) -> None:
         if isinstance(gate, PauliSweeps):
-            check_finite(gate.angles)
+            if gate.angles.dtype != object:
+                check_finite(gate.angles)
             if gate.angles.size and gate.repetitions:
                 self._add_statement(Sweeps(gate, wires))
         elif _is_pauli_query(gate):

@@ -19,7 +19,7 @@ from cirq_hamsim.compiler.route import swap_search
 from cirq_hamsim.compiler.route.permuting import swaps_home
 from cirq_hamsim.compiler.simplify.cancelling import simplify
 from cirq_hamsim.compiler.simplify.merging import FIXED_MATRICES, merge
-from cirq_hamsim.compiler.tape import CONDITION, FIRST, KEPT, KIND, SECOND, SWAP, Tape
+from cirq_hamsim.compiler.tape import CONDITION, FIRST, ITEM, KEPT, KIND, SECOND, SWAP, Tape
 
 # By effort: the beam's usual width, and the number of gates beyond which it narrows.
 _WIDTHS = ((2, 20_000), (24, 20_000), (128, 50_000))
@@ -63,6 +63,9 @@ class Problem:
         swapped = native_counts(SWAP_MATRIX @ np.concatenate([FIXED_MATRICES, tape.twos]), gate)
         is_closed = (blocks[:, CONDITION] > 0) | (blocks[:, KIND] == KEPT)  # No SWAP can join it.
         extra = np.where(is_closed, swap_search.SWAP_COST, swapped[block_items(blocks)] - counts)
+        # A rotation by a symbol is the one KEPT row without tags. It costs as a ZZ rotation does.
+        is_symbolic = (blocks[:, KIND] == KEPT) & ~np.isin(blocks[:, ITEM], list(tape.tags))
+        counts[is_symbolic], extra[is_symbolic & (blocks[:, CONDITION] == 0)] = 2, 1
         pairs = np.ascontiguousarray(blocks[:, FIRST : SECOND + 1])
         costs = np.stack([counts, extra], axis=1)
         return cls(tape, swap_search.Gates(pairs, layers[order][is_block], costs), carriers)

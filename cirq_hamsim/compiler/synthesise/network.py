@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from cirq_hamsim.compiler.synthesise import moves
-from cirq_hamsim.compiler.tape import ONE, TWO, Piece, Tape
+from cirq_hamsim.compiler.tape import CHANNEL, KEPT, ONE, TWO, Piece, Tape
+from cirq_hamsim.gates.symbolic_rotations import SymbolicRotation
 
 # The fields of an action, with -1 for none. One with a KIND is that move on FIRST and SECOND. One
 # with a TERM runs it where it has become SIGN times the letters LETTERS = 4p + q on those qubits.
@@ -87,6 +88,8 @@ def rotation_tape(actions: np.ndarray, angles: np.ndarray, *, backwards: bool = 
     """The sweep of exp(-i angles[t] P_t), or the reverse sweep that ends in its starting frame."""
     if backwards:
         actions = actions[::-1]
+    if angles.dtype == object:
+        return _symbolic_tape(actions, angles, backwards)
     single, runs = actions[:, SECOND] < 0, actions[:, TERM] >= 0
     turns = actions[:, SIGN] * angles[actions[:, TERM]]
     ones = exponentials(moves.PAULIS[actions[runs & single, LETTERS] // 4], turns[runs & single])
@@ -97,6 +100,24 @@ def rotation_tape(actions: np.ndarray, angles: np.ndarray, *, backwards: bool = 
     items[runs & ~single] = len(fixed_twos) + np.arange(len(twos))
     rows = np.column_stack([np.where(single, ONE, TWO), actions[:, :KIND], items])
     return Tape(rows, np.concatenate([fixed_ones, ones]), np.concatenate([fixed_twos, twos]))
+
+
+def _symbolic_tape(actions: np.ndarray, angles: np.ndarray, backwards: bool) -> Tape:
+    rows: list[tuple[int, ...]] = []
+    events: list[SymbolicRotation] = []
+    for first, second, kind, term, letters, sign in actions.tolist():
+        if term < 0:
+            rows.append((ONE if second < 0 else TWO, first, second, kind))
+        elif angles[term] != 0:
+            string = "IXZY"[letters // 4] + "IXZY"[letters % 4] * (second >= 0)
+            places = [
+                q for q, letter in zip((first, second), string, strict=False) if letter != "I"
+            ]
+            rows.append(
+                (KEPT, *places, len(events)) if places[1:] else (CHANNEL, *places, -1, len(events))
+            )
+            events.append(SymbolicRotation(string.replace("I", ""), sign * angles[term]))
+    return Tape(rows, *fixed_matrices(backwards=backwards), events=tuple(events))
 
 
 def fixed_matrices(*, backwards: bool) -> tuple[np.ndarray, np.ndarray]:

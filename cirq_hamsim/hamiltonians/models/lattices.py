@@ -18,12 +18,14 @@ from cirq_hamsim.hamiltonians.fermions.mappings import Ladders, group_products, 
 from cirq_hamsim.hamiltonians.graphs import ordered_nodes
 from cirq_hamsim.hamiltonians.notes import Notes
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
+from cirq_hamsim.hamiltonians.symbolic_sum import takes_symbols
 from cirq_hamsim.hamiltonians.term_collector import TermCollector
 
 Lattice: TypeAlias = int | tuple[int, ...] | nx.Graph
 PerSite = float | Iterable[float] | Mapping[Hashable, float]
 
 
+@takes_symbols
 def ising(
     lattice: Lattice,
     *,
@@ -53,6 +55,7 @@ def ising(
     return terms.build(sites.qubits())
 
 
+@takes_symbols
 def heisenberg(
     lattice: Lattice,
     *,
@@ -86,6 +89,7 @@ def heisenberg(
     return terms.build(sites.qubits())
 
 
+@takes_symbols
 def hubbard(
     lattice: Lattice,
     *,
