@@ -93,6 +93,32 @@ def conjunction(
     return operations, result
 
 
+def fold(
+    controls: Sequence[cirq.Qid], clean: Sequence[cirq.Qid]
+) -> tuple[list[cirq.Operation], Sequence[cirq.Qid]]:
+    """Leaves the AND of `controls` as that of one or two qubits, in place but for one clean qubit.
+
+    Where a pair is not 11 the answer is 0 anyway. So once its AND is stored, the pair serves as
+    scratch for the pairs after it (Khattar and Gidney, arXiv:2407.17966).
+
+    Returns the operations, which run backwards to restore the controls, and those qubits.
+    """
+    if len(controls) <= 2:
+        return [], controls
+    operations = [CHEAP_TOFFOLI(controls[0], controls[1], clean[0])]
+    pairs = range(2, len(controls) - 1, 2)
+    for first in pairs:
+        free = controls[first - 1]
+        operations += [cirq.X(free), CHEAP_TOFFOLI(controls[first], controls[first + 1], free)]
+    held = [controls[first - 1] for first in pairs] + [controls[-1]] * (len(controls) % 2)
+    rest = held[-1]
+    for index in reversed(range(len(held) - 1)):
+        free = controls[2 * index]
+        operations += [cirq.X(free), CHEAP_TOFFOLI(held[index], rest, free)]
+        rest = free
+    return operations, (clean[0], rest)
+
+
 def conjugated(compute: cirq.OP_TREE, middle: cirq.OP_TREE) -> Iterator[cirq.OP_TREE]:
     """Runs `compute`, then `middle`, then the inverse of `compute`."""
     operations = list(cirq.flatten_to_ops(compute))

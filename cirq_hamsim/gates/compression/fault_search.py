@@ -15,7 +15,7 @@ import cirq
 import numpy as np
 
 from cirq_hamsim.gates.arithmetic.ripple import Ripple, flip
-from cirq_hamsim.gates.arithmetic.toffoli import CHEAP_TOFFOLI, conjugated, conjunction
+from cirq_hamsim.gates.arithmetic.toffoli import CHEAP_TOFFOLI, TOFFOLI, conjugated, conjunction, fold
 from cirq_hamsim.gates.composite import Composite, count
 from cirq_hamsim.gates.compression.gap_registers import GapRegisters
 from cirq_hamsim.gates.cost import Cost
@@ -33,7 +33,12 @@ class _AtBoundary(Composite):
 
     @property
     def num_scratch(self) -> int:
-        return self.registers.count + max(self.registers.width + 1, 2, self.registers.count - 1)
+        return self.registers.count + max(self.registers.width, self.registers.count) + 1
+
+    @property
+    def _skipped_bits(self) -> int:
+        """How many low bits of the boundary are taken to be 0, and left out of the first sum."""
+        return 0
 
     def _rebase(
         self, registers: list[Qubits], short: Qubits, work: Qubits
@@ -43,10 +48,11 @@ class _AtBoundary(Composite):
         Every other register, if it is free of faults, ends with its overflow qubit in |1> and its
         other qubits in their prepared state.
         """
-        origin = work[1 : self.registers.width + 1]
+        bits = self.registers.width - self._skipped_bits
+        origin, first = work[1 : bits + 1], registers[0][: bits + 1]
         # Counting from m - boundary makes crossing the boundary a carry.
-        load = flip(origin, ~self.boundary)
-        yield load, self._rebase_one(registers[0], origin, None, short[0], work), load
+        load = flip(origin, ~self.boundary >> self._skipped_bits)
+        yield load, self._rebase_one(first, origin, None, short[0], work), load
         for index in range(1, len(registers)):
             yield self._rebase_one(
                 registers[index], registers[index - 1][1:], short[index - 1], short[index], work
@@ -83,7 +89,8 @@ class _AtBoundary(Composite):
     def _rebase_cost(self) -> Cost:
         register, (reached, short), work = self._sample_qubits()
         total = work[len(work) - self.registers.width :]
-        first = count(self._rebase_one(register, total, None, short, work))
+        bits = self.registers.width - self._skipped_bits
+        first = count(self._rebase_one(register[: bits + 1], total[:bits], None, short, work))
         later = count(self._rebase_one(register, total, reached, short, work))
         return 2 * (first + later * (self.registers.count - 1)) + Cost(scratch=self.num_scratch)
 
@@ -108,29 +115,41 @@ class FaultTest(_AtBoundary):
     def _num_qubits_(self) -> int:
         return self.registers.num_qubits + 1
 
+    @property
+    def num_scratch(self) -> int:
+        return super().num_scratch if self.boundary else 1
+
+    @property
+    def _skipped_bits(self) -> int:
+        return (self.boundary & -self.boundary).bit_length() - 1
+
     def build(self, qubits: Qubits, scratch: Qubits) -> cirq.OP_TREE:
         registers, flag = self.registers.split(qubits), qubits[-1]
+        if not self.boundary:
+            # No gap needs measuring afresh, so all qubits are simply compared with their start.
+            return _flag_unless([self._to_ones(each, 0) for each in registers], qubits, scratch)
         passes, work = scratch[: len(registers)], scratch[len(registers) :]
-        checks = [self._check(*pair, work) for pair in zip(registers, passes, strict=True)]
-        combine, all_pass = conjunction(passes, work)
-        return conjugated(
-            [self._rebase(registers, passes, work), checks, combine],
-            [cirq.CNOT(all_pass, flag), cirq.X(flag)],
-        )
+        checks = map(self._check, registers, passes, work[1:])
+        return _flag_unless([self._rebase(registers, passes, work), checks], [*passes, flag], work)
 
-    def _check(self, register: Qubits, passes: cirq.Qid, work: Qubits) -> Iterator[cirq.OP_TREE]:
+    def _to_ones(self, register: Qubits, first: int) -> list[cirq.Operation]:
+        """Turns a register's qubits from `first` on from their prepared state to |1>."""
+        pairs = zip(self.registers.turns()[first:], register[first:], strict=True)
+        return [cirq.ry(math.pi - turn)(qubit) for turn, qubit in pairs]
+
+    def _check(self, register: Qubits, passes: cirq.Qid, clean: cirq.Qid) -> cirq.OP_TREE:
         """Toggles `passes` if the register is in its prepared state, which excludes `short`."""
-        for turn, qubit in zip(self.registers.turns()[1:], register[1:], strict=True):
-            yield cirq.ry(math.pi - turn)(qubit)
-        combine, all_ones = conjunction(register, work)
-        yield conjugated(combine, cirq.CNOT(all_ones, passes))
+        combine, pair = fold(register, [clean])
+        return self._to_ones(register, 1), combine, CHEAP_TOFFOLI(*pair, passes)
 
     def cost(self) -> Cost:
         register, (passes, _), work = self._sample_qubits()
-        size = self.registers.count
-        checks = count(self._check(register, passes, work)) * size
-        combine = CHEAP_TOFFOLI.cost() * (size - 1)
-        return self._rebase_cost() + 2 * (checks + combine) + Cost(two_qubit_gates=1)
+        size, scratch = self.registers.count, Cost(scratch=self.num_scratch)
+        if not self.boundary:
+            turns = count(self._to_ones(register, 0)) * size
+            return 2 * turns + _flagging_cost(self.registers.num_qubits) + scratch
+        checks = count(self._check(register, passes, work[0])) * size
+        return self._rebase_cost() + 2 * checks + _flagging_cost(size)
 
     def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> np.ndarray:
         state, prepared = self._by_register(args), self.registers.prepared_state()
@@ -147,6 +166,19 @@ class FaultTest(_AtBoundary):
 
     def label(self) -> str:
         return f"Fault≥{self.boundary}?"
+
+
+def _flag_unless(compute: cirq.OP_TREE, qubits: Qubits, clean: Qubits) -> cirq.OP_TREE:
+    """Flips the last qubit unless all the others are 1 after `compute`, which is then undone."""
+    combine, ones = fold(qubits[:-1], clean)
+    toggle = TOFFOLI if len(ones) > 1 else cirq.CNOT
+    return conjugated([compute, combine], [toggle(*ones, qubits[-1]), cirq.X(qubits[-1])])
+
+
+def _flagging_cost(controls: int) -> Cost:
+    if controls == 1:
+        return Cost(two_qubit_gates=1)
+    return CHEAP_TOFFOLI.cost() * (2 * (controls - 2)) + TOFFOLI.cost()
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -201,8 +233,8 @@ class FaultRemoval(_AtBoundary):
             unprepare += [cirq.ry(turns[index] + half)(qubit), control, cirq.ry(-half)(qubit)]
             unprepare += [control, ladder[index - 2 : index - 1] if index > 1 else []]
         unprepare.append(cirq.ry(special[0])(register[0]))
-        combine, all_ones = conjunction(register, work)
-        return conjugated([unprepare, combine], cirq.CZ(all_ones, chosen))
+        combine, pair = fold([*register, chosen], work)
+        return conjugated([unprepare, combine], cirq.CZ(*pair))
 
     def cost(self) -> Cost:
         register, (chosen, _), work = self._sample_qubits()

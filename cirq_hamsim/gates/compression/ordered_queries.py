@@ -10,7 +10,7 @@ import cirq
 
 from cirq_hamsim.gates.arithmetic.ripple import flip
 from cirq_hamsim.gates.arithmetic.toffoli import CHEAP_TOFFOLI, conjugated
-from cirq_hamsim.gates.composite import count
+from cirq_hamsim.gates.composite import Composite, gate_cost
 from cirq_hamsim.gates.cost import Cost
 from cirq_hamsim.gates.queries.self_inverse import SelfInverse
 
@@ -22,6 +22,10 @@ class Position(NamedTuple):
 
     used: cirq.Qid
     bits: Qubits
+
+    @property
+    def qubits(self) -> Qubits:
+        return (self.used, *self.bits)
 
 
 @attrs.frozen
@@ -47,7 +51,7 @@ class OrderedQueries:
 
     @property
     def num_scratch(self) -> int:
-        return 2 * self.width + 3 if self.corrections else 0
+        return self.width + 2 if self.corrections else 0
 
     def build(
         self, positions: Sequence[Position], system: Qubits, scratch: Qubits
@@ -55,7 +59,7 @@ class OrderedQueries:
         if not self.corrections:
             yield [self._query(position, system) for position in positions]
             return
-        spare, slot, ladder = self._layout(scratch)
+        spare, slot = self._layout(scratch)
         yield cirq.H(spare)
         for index in range(len(positions) + 2 * len(self.corrections)):
             yield conjugated(self._fill(index, positions, scratch), self._query(slot, system))
@@ -66,25 +70,19 @@ class OrderedQueries:
                     yield cirq.rx(2 * self.correction_angle)(spare)
                 for ahead, sign in ((first, 1), (first - 1, -1)):
                     if 0 <= ahead < len(positions):
-                        yield self._turn_if_later(positions[ahead], place, sign, spare, ladder)
+                        turn = TurnIfLater(self.width, place, sign * self.correction_angle)
+                        yield turn(spare, *positions[ahead].qubits)
         yield cirq.H(spare)
 
     def merging_costs(self, size: int) -> tuple[Cost, Cost]:
         """Apart from the queries: the cost of having any corrections, and that of each one."""
-        qubits = cirq.LineQubit.range(3 * self.width + 4)
-        position, scratch = (
-            Position(qubits[0], qubits[1 : self.width + 1]),
-            qubits[self.width + 1 :],
-        )
-        spare, _, ladder = self._layout(scratch)
-        exchanges = count(self._exchange_if_later(position, 0, scratch)) * (4 * size)
-        turns = count(self._turn_if_later(position, 0, 1, spare, ladder)) * (2 * size)
-        last = count(cirq.rx(2 * self.correction_angle)(spare)) + Cost(two_qubit_gates=4)
+        exchanges = gate_cost(ExchangeIfLater(self.width, 0)) * (4 * size)
+        turns = gate_cost(TurnIfLater(self.width, 0, self.correction_angle)) * (2 * size)
+        last = gate_cost(cirq.rx(2 * self.correction_angle)) + Cost(two_qubit_gates=4)
         return Cost(two_qubit_gates=2 * size * (self.width + 1)), exchanges + turns + last
 
-    def _layout(self, scratch: Qubits) -> tuple[cirq.Qid, Position, Qubits]:
-        end = self.width + 2
-        return scratch[0], Position(scratch[1], scratch[2:end]), scratch[end : end + self.width + 1]
+    def _layout(self, scratch: Qubits) -> tuple[cirq.Qid, Position]:
+        return scratch[0], Position(scratch[1], scratch[2 : self.width + 2])
 
     def _query(self, position: Position, system: Qubits) -> cirq.OP_TREE:
         mirror = flip(position.bits, -self.backward)
@@ -93,7 +91,7 @@ class OrderedQueries:
     def _fill(
         self, index: int, positions: Sequence[Position], scratch: Qubits
     ) -> Iterator[cirq.OP_TREE]:
-        spare, slot, _ = self._layout(scratch)
+        spare, slot = self._layout(scratch)
         if index < len(positions):
             used, bits = positions[index]
             yield cirq.CNOT(used, slot.used), map(cirq.CNOT, bits, slot.bits)
@@ -103,20 +101,60 @@ class OrderedQueries:
                 yield cirq.CNOT(spare, slot.used), flip(slot.bits, place)
             for ahead in (first, first - 2):
                 if 0 <= ahead < len(positions):
-                    yield self._exchange_if_later(positions[ahead], place, scratch)
+                    exchange = ExchangeIfLater(self.width, place)
+                    yield exchange(spare, *positions[ahead].qubits, *slot.qubits)
 
-    def _exchange_if_later(self, position: Position, place: int, scratch: Qubits) -> cirq.OP_TREE:
-        spare, slot, ladder = self._layout(scratch)
-        difference = [cirq.CNOT(spare, position.used), *flip(position.bits, place)]
-        pairs = zip([position.used, *position.bits], [slot.used, *slot.bits], strict=True)
-        toggles = [CHEAP_TOFFOLI(ladder[-1], source, target) for source, target in pairs]
-        return conjugated([_is_later(position, place, ladder), difference], toggles)
 
-    def _turn_if_later(
-        self, position: Position, place: int, sign: int, spare: cirq.Qid, ladder: Qubits
-    ) -> cirq.OP_TREE:
-        half, control = cirq.rx(sign * self.correction_angle)(spare), cirq.CZ(ladder[-1], spare)
-        return conjugated(_is_later(position, place, ladder), [half, control, half**-1, control])
+@attrs.frozen(eq=False, repr=False, slots=False)
+class _IfLater(Composite):
+    """Acts on the spare qubit and a position, if that is unused or exceeds `place`.
+
+    As a gate of its own it borrows its comparator, whose qubits the queries then borrow too. It
+    is a step of a select's circuit, and simulators use the shortcut of the whole select.
+    """
+
+    width: int
+    place: int
+
+    @property
+    def num_scratch(self) -> int:
+        return self.width + 1
+
+    def _position(self, qubits: Qubits) -> Position:
+        return Position(qubits[1], qubits[2 : self.width + 2])
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class ExchangeIfLater(_IfLater):
+    """XORs (spare, place) and the position into a slot, the last qubits, up to signs."""
+
+    def _num_qubits_(self) -> int:
+        return 2 * self.width + 3
+
+    def build(self, qubits: Qubits, scratch: Qubits) -> cirq.OP_TREE:
+        position, slot = self._position(qubits), qubits[self.width + 2 :]
+        difference = [cirq.CNOT(qubits[0], position.used), *flip(position.bits, self.place)]
+        pairs = zip(position.qubits, slot, strict=True)
+        toggles = [CHEAP_TOFFOLI(scratch[-1], source, target) for source, target in pairs]
+        return conjugated([_is_later(position, self.place, scratch), difference], toggles)
+
+    def __pow__(self, exponent: object) -> ExchangeIfLater:
+        return self if exponent in (1, -1) else NotImplemented
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class TurnIfLater(_IfLater):
+    """Applies exp(-i angle X) to the spare qubit."""
+
+    angle: float
+
+    def _num_qubits_(self) -> int:
+        return self.width + 2
+
+    def build(self, qubits: Qubits, scratch: Qubits) -> cirq.OP_TREE:
+        half, control = cirq.rx(self.angle)(qubits[0]), cirq.CZ(scratch[-1], qubits[0])
+        later = _is_later(self._position(qubits), self.place, scratch)
+        return conjugated(later, [half, control, half**-1, control])
 
 
 def _is_later(position: Position, place: int, ladder: Qubits) -> Iterator[cirq.OP_TREE]:

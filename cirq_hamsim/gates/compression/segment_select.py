@@ -92,12 +92,13 @@ class SegmentSelect(Composite):
         held, work = self._scratch_sizes()
         return held + max(work, self._queries().num_scratch)
 
-    def build(self, qubits: Qubits, scratch: Qubits) -> cirq.OP_TREE:
+    def build(self, qubits: Qubits, scratch: Qubits, *, inverse: bool = False) -> cirq.OP_TREE:
         held = self._scratch_sizes()[0]
         locate, positions = self._locate(
             qubits[: self.num_controls], scratch[:held], scratch[held:]
         )
-        phase = cirq.S ** (1 if self.angle < 0 else -1)
+        phase = cirq.S ** (1 if (self.angle < 0) != inverse else -1)
+        positions = positions[::-1] if inverse else positions
         queries = self._queries().build(positions, qubits[self.num_controls :], scratch[held:])
         return conjugated(locate, [[phase(position.used) for position in positions], queries])
 
@@ -111,27 +112,63 @@ class SegmentSelect(Composite):
         return attrs.evolve(total, scratch=total.scratch + self.num_scratch)
 
     def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> np.ndarray:
+        return self.apply(args, inverse=False)
+
+    def apply(self, args: cirq.ApplyUnitaryArgs, *, inverse: bool) -> np.ndarray:
+        """The shortcut for simulators. Only a select without corrections has an `inverse`."""
         operators = self.term.operator().tocsr()
         size = operators.shape[0] >> self.width
         tensor = np.moveaxis(args.target_tensor, args.axes, range(len(args.axes)))
         state = tensor.reshape(1 << self.num_controls, size, -1).swapaxes(0, 1).copy()
         turn = correction_angle(self.angle)
-        for place, queried in enumerate(self._queried()):
+        for place, queried in list(enumerate(self._queried()))[:: -1 if inverse else 1]:
             first = size * ((1 << self.width) - 1 - place if self.backward else place)
             operator = operators[first : first + size, first : first + size]
             chosen = state[:, queried]
             applied = (operator @ chosen.reshape(size, -1)).reshape(chosen.shape)
-            state[:, queried] = (1j if self.angle < 0 else -1j) * applied
+            state[:, queried] = (1j if (self.angle < 0) != inverse else -1j) * applied
             for _ in range(self.corrections.count(place)):
                 applied = (operator @ state.reshape(size, -1)).reshape(state.shape)
                 state = math.cos(turn) * state - 1j * math.sin(turn) * applied
         tensor[...] = state.swapaxes(0, 1).reshape(tensor.shape)
         return args.target_tensor
 
+    def __pow__(self, exponent: object) -> cirq.Gate:
+        return InverseSelect(self) if exponent == -1 and not self.corrections else NotImplemented
+
     def _circuit_diagram_info_(self, args: object) -> tuple[str, ...]:
         queries = self.max_weight + 2 * len(self.corrections)
         system = [f"U x {queries}"] * (self.num_qubits() - self.num_controls)
         return ("Select", *["@"] * (self.num_controls - 1), *system)
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class InverseSelect(Composite):
+    """The same queries as `select`, from last to first and with their phases conjugated."""
+
+    select: SegmentSelect
+
+    def _num_qubits_(self) -> int:
+        return self.select.num_qubits()
+
+    @property
+    def num_scratch(self) -> int:
+        return self.select.num_scratch
+
+    def build(self, qubits: Qubits, scratch: Qubits) -> cirq.OP_TREE:
+        return self.select.build(qubits, scratch, inverse=True)
+
+    def cost(self) -> Cost:
+        return gate_cost(self.select)
+
+    def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> np.ndarray:
+        return self.select.apply(args, inverse=True)
+
+    def __pow__(self, exponent: object) -> cirq.Gate:
+        return self.select if exponent == -1 else NotImplemented
+
+    def _circuit_diagram_info_(self, args: object) -> tuple[str, ...]:
+        return ("Unselect", *self.select._circuit_diagram_info_(args)[1:])
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)

@@ -10,7 +10,7 @@ import cirq
 import numpy as np
 
 from cirq_hamsim._values import frozen_array
-from cirq_hamsim.gates.arithmetic.toffoli import conjugated, conjunction
+from cirq_hamsim.gates.arithmetic.toffoli import CHEAP_TOFFOLI, conjugated, fold
 from cirq_hamsim.gates.composite import Composite
 from cirq_hamsim.gates.cost import Cost
 
@@ -97,14 +97,18 @@ class FlipSign(Composite):
 
     @property
     def num_scratch(self) -> int:
-        return max(0, len(self.pattern) - 2)
+        return int(len(self.pattern) > 2)
 
     def build(self, qubits: Sequence[cirq.Qid], scratch: Sequence[cirq.Qid]) -> cirq.OP_TREE:
         flips = [cirq.X(q) for q, bit in zip(qubits, self.pattern, strict=True) if bit == "0"]
         if len(qubits) == 1:
             return flips, cirq.Z(qubits[0]), flips
-        compute, others = conjunction(qubits[:-1], scratch)
-        return flips, conjugated(compute, cirq.CZ(others, qubits[-1])), flips
+        compute, pair = fold(qubits, scratch)
+        return flips, conjugated(compute, cirq.CZ(*pair)), flips
+
+    def cost(self) -> Cost:
+        ands = CHEAP_TOFFOLI.cost() * (2 * max(0, len(self.pattern) - 2))
+        return ands + Cost(two_qubit_gates=int(len(self.pattern) > 1), scratch=self.num_scratch)
 
     def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> np.ndarray:
         args.target_tensor[args.subspace_index(big_endian_bits_int=int(self.pattern, 2))] *= -1

@@ -116,3 +116,35 @@ class Window(Select):
 def window(whole: Select, start: int, size: int) -> Select:
     """As `Window`, but `whole` itself where the window is all of it."""
     return whole if size == whole.width else Window(whole, start % (1 << whole.width), size)
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class MirroredSelect(Select):
+    """The terms of another select, with each sweep of 2^`sweep_bits` followed by its reverse.
+
+    With `reverse_only`, the sweeps are only reversed, and the index is no wider than before.
+    """
+
+    sweeps: Select
+    sweep_bits: int
+    reverse_only: bool = False
+
+    @property
+    def width(self) -> int:
+        return self.sweeps.width + (not self.reverse_only)
+
+    def _num_qubits_(self) -> int:
+        return self.sweeps.num_qubits() + (not self.reverse_only)
+
+    def action(self, index: int) -> Action:
+        sweep, offset = divmod(index, 1 << self.sweep_bits)
+        sweep, backward = (sweep, 1) if self.reverse_only else divmod(sweep, 2)
+        offset ^= backward * ((1 << self.sweep_bits) - 1)
+        return self.sweeps.action(sweep << self.sweep_bits | offset)
+
+    def build(self, qubits: Register, scratch: Register) -> cirq.OP_TREE:
+        upper, turning, offset, targets = cut(
+            qubits, 1 + self.sweeps.width - self.sweep_bits, not self.reverse_only, self.sweep_bits
+        )
+        mirror = [cirq.CNOT(*turning, bit) if turning else cirq.X(bit) for bit in offset]
+        return mirror, self.sweeps.on(*upper, *offset, *targets), mirror

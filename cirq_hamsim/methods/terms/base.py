@@ -15,6 +15,7 @@ import numpy as np
 import scipy.sparse
 
 from cirq_hamsim.gates.cost import Cost
+from cirq_hamsim.gates.queries.select import Select
 from cirq_hamsim.gates.queries.self_inverse import SelfInverse
 from cirq_hamsim.methods.terms.timeline import Drive
 
@@ -80,6 +81,10 @@ class Splitting(abc.ABC):
 
         They are sampled at the middle of each of `steps` equal steps through the interval.
         """
+
+    def padded_terms(self, tolerance: float, *, min_bits: int = 0) -> Iterator[EqualTerms]:
+        """Other terms of one weight, from the fewest bits up, in which spare offsets hold U = I."""
+        return iter(())
 
     @abc.abstractmethod
     def exponentials(self, tolerance: float) -> Exponentials:
@@ -151,13 +156,17 @@ class EqualTerms(abc.ABC):
     Attributes:
         rounding: As for `WeightedTerms`, with the error of any arithmetic on the time.
         offset_bits: The bits of a position that pick the term.
+        scale: A factor on the weight of every term.
+        padding: The total weight of the terms that are the identity, and are no part of H.
     """
 
     rounding: float
     offset_bits: int
+    scale = 1.0
+    padding = 0.0
 
     @abc.abstractmethod
-    def select(self, start: int, width: int) -> SelfInverse:
+    def select(self, start: int, width: int) -> Select:
         """The sum over j of |j><j| ⊗ U(start + j), as one query.
 
         It acts on the control, `width` qubits holding j (most significant first), and the
@@ -189,7 +198,7 @@ class EqualTerms(abc.ABC):
 
     @abc.abstractmethod
     def mean_operator(self, t: float) -> scipy.sparse.csr_matrix:
-        """The average of U over the offsets: the rounded sum of the parts, divided by λ.
+        """The average of U over the offsets: the rounded sum of the parts, over λ × `scale`.
 
         For a time-dependent H it is unrounded, so that it is smooth between the breaks.
         """

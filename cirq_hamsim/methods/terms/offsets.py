@@ -15,6 +15,8 @@ from cirq_hamsim.errors import HamsimError
 
 # Up to here floats can tell which numbers of bits are worth an exact trial.
 FLOAT_BITS = 44
+# How many roundings are tried for each number of bits, in the search for a better unit.
+_TRIAL_ROUNDINGS = 1 << 15
 
 
 @attrs.frozen(slots=False)
@@ -103,6 +105,36 @@ class Apportionment:
                 continue
             if (offsets := self.offsets(bits)).error <= tolerance:
                 yield offsets
+
+    def padded(self, tolerance: float, min_bits: int) -> Iterator[Offsets]:
+        """As `candidates`, with a unit that suits the norms, and a last part for spare offsets.
+
+        Up to a quarter may be spare. Norms in whole ratios then need no rounding at all.
+        """
+        sizes, repeats = np.unique(self._shares, return_counts=True)
+        trials, best = _TRIAL_ROUNDINGS // len(sizes), 1
+        allowed = tolerance / float(self.one_norm) + 2.0**-50
+        for bits in range(1, FLOAT_BITS + 1 if trials > 8 else 0):
+            size = 1 << bits
+            # A multiple of the best count so far rounds no worse, and leaves fewer offsets spare.
+            counts = np.arange(size, max(size - trials, size - size // 4 - 1), -1)
+            counts = np.append(counts, size // best * best)
+            ideal = np.outer(counts, sizes)
+            errors = np.abs(ideal - np.rint(ideal)) @ repeats / counts
+            errors[(np.rint(ideal) @ repeats > size) | (4 * counts < 3 * size)] = np.inf
+            if np.isfinite(least := errors.min()):
+                best = int(counts[errors <= least + 2.0**-50].max())
+                worthwhile = bits >= min_bits and best < size and least <= allowed
+                if worthwhile and (offsets := self._in_units(bits, best)).error <= tolerance:
+                    yield offsets
+
+    def _in_units(self, bits: int, units: int) -> Offsets:
+        """Each norm rounded to a multiple of the `units`-th share of their sum."""
+        counts = [int(count) for count in np.rint(units * self._shares)]
+        pairs = zip(counts, self._weights, strict=True)
+        error = sum(abs(count * self._total - weight * units) for count, weight in pairs)
+        edges = (0, *itertools.accumulate(counts), 1 << bits)
+        return Offsets(bits, edges, self.one_norm / units, error / (self._scale * units))
 
     @functools.cached_property
     def _shares(self) -> np.ndarray:

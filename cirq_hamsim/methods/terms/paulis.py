@@ -94,6 +94,9 @@ class PauliSplitting(Splitting):
     def equal_terms(self, tolerance: float, *, steps: int, min_bits: int = 0) -> EqualTerms:
         return _EqualPaulis(self, next(self._apportionment.candidates(tolerance, min_bits)))
 
+    def padded_terms(self, tolerance: float, *, min_bits: int = 0) -> Iterator[EqualTerms]:
+        return (_EqualPaulis(self, each) for each in self._apportionment.padded(tolerance, min_bits))
+
 
 class PauliTerms(WeightedTerms):
     """The strings as they are listed, without rounding."""
@@ -140,6 +143,11 @@ class _EqualPaulis(EqualTerms):
         self._tables: dict[tuple[int, int], Pieces] = {}
         self._costs: dict[tuple[int, int], Cost] = {}
         self.rounding, self.offset_bits = offsets.error, offsets.bits
+        self._strings = splitting.codes
+        if len(offsets.edges) > len(self._strings) + 1:
+            self._strings = [*self._strings, 0]
+            self.scale = float(offsets.unit * (1 << offsets.bits)) / splitting.one_norm
+            self.padding = float(offsets.unit * (offsets.edges[-1] - offsets.edges[-2]))
 
     def select(self, start: int, width: int) -> PauliSelect:
         bits = min(width, self.offset_bits)
@@ -150,7 +158,7 @@ class _EqualPaulis(EqualTerms):
         return PauliSelect(table, self._codes.size, width - bits)
 
     def _table(self, start: int, width: int) -> Pieces:
-        return Pieces.window(self._offsets.edges, self._splitting.codes, start, width)
+        return Pieces.window(self._offsets.edges, self._strings, start, width)
 
     def _window_costs(self, width: int, first: int, last: int) -> Iterable[tuple[Cost, int]]:
         bits, offsets = min(width, self.offset_bits), self._offsets
@@ -158,7 +166,7 @@ class _EqualPaulis(EqualTerms):
         for window, times in periodic_classes(offsets, width, first, last).items():
             part = offsets.part_at(window << bits)
             if offsets.edges[part + 1] >= (window + 1) << bits:
-                gates = self._codes.weigh(0, self._splitting.codes[part])
+                gates = self._codes.weigh(0, self._strings[part])
                 plain[gates] = plain.get(gates, 0) + times
                 continue
             if (window, bits) not in self._costs:
@@ -168,7 +176,7 @@ class _EqualPaulis(EqualTerms):
             yield Cost(queries=1, two_qubit_gates=gates), times
 
     def _matrix(self, part: int) -> scipy.sparse.csr_matrix:
-        return as_matrix(self._codes.action(self._splitting.codes[part]))
+        return as_matrix(self._codes.action(self._strings[part]))
 
     def operator(self, position: int) -> scipy.sparse.csr_matrix:
         return self._matrix(self._offsets.part_at(position))
@@ -183,5 +191,6 @@ class _EqualPaulis(EqualTerms):
     @functools.cached_property
     def _mean(self) -> scipy.sparse.csr_matrix:
         hamiltonian = self._splitting.hamiltonian
-        shares = np.sign(hamiltonian.coefficients) * self._offsets.shares()
-        return attrs.evolve(hamiltonian, coefficients=shares, identity=0.0).matrix()
+        shares, spare = np.split(self._offsets.shares(), [len(hamiltonian.coefficients)])
+        signed = np.sign(hamiltonian.coefficients) * shares
+        return attrs.evolve(hamiltonian, coefficients=signed, identity=spare.sum()).matrix()
