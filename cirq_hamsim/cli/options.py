@@ -78,12 +78,16 @@ class Choice:
     """A method and its options."""
 
     method: Annotated[
-        str, _method("bcs, trotter, qdrift, taylor, qsp or auto.", "--method", "-m")
+        str, _method("bcs, bcs-amplify, trotter, qdrift, taylor, qsp or auto.", "--method", "-m")
     ] = "bcs"
     encoding: Annotated[str | None, _method("For bcs: recycled, unary or compressed.")] = None
+    correction: Annotated[
+        str | None, _method("For bcs: undo, or amplify for one circuit that always finishes.")
+    ] = None
     order: Annotated[int | None, _method("The order of the product formula.")] = None
     steps: Annotated[int | None, _method("Fix the number of steps.")] = None
     max_weight: Annotated[int | None, _method("For bcs: fix the queries in a segment.")] = None
+    ancillas: Annotated[int | None, _method("For amplified bcs: fix the ancillas.")] = None
     keep_order: Annotated[bool, _method("Keep the terms in the listed order.", "--keep-order")] = (
         False
     )
@@ -94,7 +98,7 @@ class Choice:
         from cirq_hamsim.methods.comparison import as_method
 
         method: Any = as_method(self.method)
-        names = ("encoding", "order", "steps", "max_weight")
+        names = ("encoding", "correction", "order", "steps", "max_weight", "ancillas")
         given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         given |= {"reorder": False} if self.keep_order else {}
         if self.steps is not None and getattr(method, "order", None) == "auto":

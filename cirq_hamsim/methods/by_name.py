@@ -11,6 +11,7 @@ from cirq_hamsim.methods.plan import Method
 # Name -> (module, class, options). A method's module loads only when it is asked for.
 METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "bcs": ("bcs.method", "BCS", {}),
+    "bcs-amplify": ("bcs.method", "BCS", {"correction": "amplify"}),
     "trotter": ("trotter.method", "Trotter", {"order": "auto"}),
     "qdrift": ("qdrift", "QDrift", {}),
     "taylor": ("lcu.taylor", "Taylor", {}),

@@ -18,7 +18,7 @@ from cirq_hamsim.methods.request import make_task
 
 FORMAT_VERSION = 1
 # Of two methods with equal gates, the earlier wins: it needs less of the hardware.
-_CANDIDATES = ("trotter", "qdrift", "qsp", "taylor", "bcs")
+_CANDIDATES = ("trotter", "qdrift", "qsp", "taylor", "bcs-amplify", "bcs")
 _HEADINGS = ("method", "qubits", "queries", "two-qubit gates", "error bound", "choices")
 # Compiling can shorten a product formula, against the other methods, by up to about this factor.
 _COMPILER_FAVOUR = 10
@@ -136,7 +136,7 @@ def compare(
     Args:
         hamiltonian, time, error, start_time, control: As for `evolve`.
         initial_state, observables, guarantee: Likewise.
-        methods: Names or configured methods. By default, all five.
+        methods: Names or configured methods. By default, all six.
         progress: Called with (methods done, methods in all).
     """
     task = make_task(
@@ -166,7 +166,7 @@ class Auto(Method):
     def plan(self, task: Task) -> Plan:
         table = _compare(task, [name for name in _CANDIDATES if name != "qdrift"], None)
         best, formula = table.best, table.plans.get("trotter")
-        if formula is not None and best.method not in ("trotter", "bcs"):
+        if formula is not None and best is not formula and not best.adaptive:
             close = formula.cost().two_qubit_gates <= _COMPILER_FAVOUR * best.cost().two_qubit_gates
             # The plan is frozen, but nobody else has seen it yet.
             object.__setattr__(best, "alternative", formula if close else None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import numbers
@@ -19,6 +20,8 @@ from cirq_hamsim.gates.cost import Cost
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.conversion import as_hamiltonian
+from cirq_hamsim.methods.bcs.method import BCS
+from cirq_hamsim.methods.by_name import single_method
 from cirq_hamsim.methods.control import controlled_strings
 from cirq_hamsim.methods.evolve import evolve
 from cirq_hamsim.methods.lcu.qsp import QSP
@@ -27,6 +30,8 @@ from cirq_hamsim.methods.plan import Method, Plan, check_size
 from cirq_hamsim.methods.trotter.driven_plan import DrivenTrotterPlan
 from cirq_hamsim.methods.trotter.method import Trotter
 from cirq_hamsim.methods.trotter.pauli_plan import PauliTrotterPlan
+
+_SAME_QUBITS_PREMIUM = 8
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -38,11 +43,11 @@ class EvolutionGate(Composite):
 
     `gate.controlled()` is exactly this unitary under a control, phase included. `gate**k` plans the
     time kt afresh to the same error, as phase estimation wants, and on the same qubits unless the
-    terms of a sparse H then need more. `gate**-1` is the exact inverse.
+    terms of a sparse H, or BCS's controls, need more. `gate**-1` is the exact inverse.
 
     Attributes:
         hamiltonian, time, error, start_time: As for `evolve`.
-        method: "trotter", "taylor", "qsp", or one of them configured.
+        method: "trotter", "taylor", "qsp", "bcs-amplify", or one of them configured.
         controls: How many qubits control the gate. `controlled` sets it.
         inverted: Whether the circuit runs backwards.
     """
@@ -58,10 +63,11 @@ class EvolutionGate(Composite):
     def __attrs_post_init__(self) -> None:
         check_count("controls", self.controls, minimum=0)
         name = self.method if isinstance(self.method, str) else type(self.method).__name__
-        if name.lower() in ("bcs", "qdrift", "auto"):
+        is_amplified = isinstance(self.method, BCS) and self.method.correction == "amplify"
+        if name.lower() in ("bcs", "qdrift", "auto") and not is_amplified:
             raise NotApplicableError(
                 "A gate is one fixed unitary, but BCS measures and qDRIFT draws at random. Use "
-                '"trotter", "taylor" or "qsp", or call evolve().'
+                '"trotter", "taylor", "qsp" or "bcs-amplify", or call evolve().'
             )
         # Reading the plan refuses bad input now, and not in the middle of a simulation.
         if not self._is_rotations and self.controls:
@@ -148,6 +154,8 @@ class EvolutionGate(Composite):
             return fresh
         if not power:
             return cirq.IdentityGate(self.num_qubits())
+        if isinstance(method := single_method(fresh.method), BCS):
+            return self._on_same_qubits(fresh, method)
         if isinstance(self.plan, TaylorPlan):
             fresh = attrs.evolve(fresh, method=Taylor(order=self.plan.order))
         if fresh.num_qubits() < self.num_qubits() and self.error is not None and abs(power) < 1:
@@ -155,9 +163,17 @@ class EvolutionGate(Composite):
             fresh = attrs.evolve(fresh, error=self.error * abs(power))
         return fresh
 
+    def _on_same_qubits(self, fresh: EvolutionGate, method: BCS) -> EvolutionGate:
+        """Shorter segments fit a longer time in the same controls, unless that is far dearer."""
+        with contextlib.suppress(HamsimError):
+            same = attrs.evolve(fresh, method=attrs.evolve(method, ancillas=self.plan.num_ancillas))
+            if same.cost().two_qubit_gates <= _SAME_QUBITS_PREMIUM * fresh.cost().two_qubit_gates:
+                return same
+        return fresh
+
     def _planned_afresh(self, power: float) -> EvolutionGate:
         method, longer = self.method, max(1, math.ceil(abs(power)))
-        if isinstance(method, Trotter) and method.steps:
+        if isinstance(method, Trotter | BCS) and method.steps:
             method = attrs.evolve(method, steps=method.steps * longer)
         changes: dict[str, Any] = {
             "time": self.time * abs(power),
@@ -168,6 +184,8 @@ class EvolutionGate(Composite):
         except HamsimError:  # A size that was fixed for the time t need not do for a longer one.
             if isinstance(method, Trotter) and method.steps and self.error is not None:
                 method = attrs.evolve(method, steps=None)
+            elif isinstance(method, BCS) and self.error is not None:
+                method = BCS(method.encoding, correction="amplify", order=method.order)
             elif isinstance(method, QSP) and method.degree:
                 method = QSP(degree=method.degree * longer if self.error is None else None)
             else:

@@ -36,8 +36,8 @@ def evolve(
         error: A bound on half the diamond distance from the exact evolution. For "trotter" and
             "taylor" it also bounds the spectral norm of the difference, phase included. It may be
             left out where `method` fixes its own steps.
-        method: "bcs", "trotter", "qdrift", "taylor", "qsp", "auto" for the one with the fewest
-            two-qubit gates, or a configured method such as `Trotter(order=4)`.
+        method: "bcs", "bcs-amplify", "trotter", "qdrift", "taylor", "qsp", "auto" for the one with
+            the fewest two-qubit gates, or a configured method such as `Trotter(order=4)`.
         start_time: When the evolution starts. It matters only if H depends on time.
         control: A further qubit. The evolution then happens where it is 1, with the right
             relative phase. It becomes the first of the plan's system qubits.

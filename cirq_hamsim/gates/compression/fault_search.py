@@ -15,7 +15,13 @@ import cirq
 import numpy as np
 
 from cirq_hamsim.gates.arithmetic.ripple import Ripple, flip
-from cirq_hamsim.gates.arithmetic.toffoli import CHEAP_TOFFOLI, TOFFOLI, conjugated, conjunction, fold
+from cirq_hamsim.gates.arithmetic.toffoli import (
+    CHEAP_TOFFOLI,
+    TOFFOLI,
+    conjugated,
+    conjunction,
+    fold,
+)
 from cirq_hamsim.gates.composite import Composite, count
 from cirq_hamsim.gates.compression.gap_registers import GapRegisters
 from cirq_hamsim.gates.cost import Cost

@@ -107,8 +107,13 @@ class FlipSign(Composite):
         return flips, conjugated(compute, cirq.CZ(*pair)), flips
 
     def cost(self) -> Cost:
-        ands = CHEAP_TOFFOLI.cost() * (2 * max(0, len(self.pattern) - 2))
-        return ands + Cost(two_qubit_gates=int(len(self.pattern) > 1), scratch=self.num_scratch)
+        return self.cost_on(len(self.pattern))
+
+    @staticmethod
+    def cost_on(size: int) -> Cost:
+        """The cost for any pattern on so many qubits, even too many to write it down."""
+        ands = CHEAP_TOFFOLI.cost() * (2 * max(0, size - 2))
+        return ands + Cost(two_qubit_gates=int(size > 1), scratch=int(size > 2))
 
     def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> np.ndarray:
         args.target_tensor[args.subspace_index(big_endian_bits_int=int(self.pattern, 2))] *= -1

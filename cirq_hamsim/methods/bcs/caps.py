@@ -1,7 +1,7 @@
 """The laws of the walk of attempts and undos, and the caps that follow from them.
 
-One attempt's faults are stochastically smaller than Poisson(MAX_HAZARD). docs/algorithm.md derives
-each formula from that.
+One attempt's faults are stochastically smaller than Poisson(hazard), where the hazard is at most
+MAX_HAZARD. docs/algorithm.md derives each formula from that.
 """
 
 from __future__ import annotations
@@ -15,7 +15,6 @@ import scipy.special
 
 from cirq_hamsim.methods.bcs.segments import MAX_HAZARD
 
-SUCCESS = 3 / 4
 _MOST_SEGMENTS_SUMMED = 10**6
 
 
@@ -53,51 +52,52 @@ class Caps(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def choose_caps(segments: int, risk: float) -> Caps:
+def choose_caps(segments: int, risk: float, hazard: float = MAX_HAZARD) -> Caps:
     """The caps for which a shot aborts with probability at most `risk`."""
     if not segments:
         return Caps(0, 0, 0, 0.0)
-    attempts = cap_attempts(segments, risk / 3)
-    return Caps(attempts, cap_faults(attempts, risk / 3), cap_corrections(segments, risk / 3), risk)
+    attempts = cap_attempts(segments, risk / 3, hazard)
+    faults = cap_faults(attempts, risk / 3, hazard)
+    return Caps(attempts, faults, cap_corrections(segments, risk / 3, hazard), risk)
 
 
-def first_passage(segments: int, setbacks: np.ndarray) -> np.ndarray:
+def first_passage(segments: int, setbacks: np.ndarray, hazard: float = MAX_HAZARD) -> np.ndarray:
     """The probability that the walk ends after exactly `segments + 2 * setbacks` attempts."""
     attempts, forward = segments + 2 * setbacks, segments + setbacks
     paths = scipy.special.gammaln(attempts) - scipy.special.gammaln(forward + 1)
     paths -= scipy.special.gammaln(setbacks + 1)
-    return segments * np.exp(paths + forward * math.log(SUCCESS) + setbacks * math.log(1 - SUCCESS))
+    return segments * np.exp(paths + setbacks * math.log(-math.expm1(-hazard)) - forward * hazard)
 
 
-def cap_attempts(segments: int, risk: float) -> int:
+def cap_attempts(segments: int, risk: float, hazard: float = MAX_HAZARD) -> int:
     """The least number of attempts that is exceeded with probability at most `risk`."""
     if segments > _MOST_SEGMENTS_SUMMED:
-        return _hoeffding_cap(segments, risk)
+        return _hoeffding_cap(segments, risk, hazard)
     remote = risk * 1e-6
-    setbacks = np.arange((_hoeffding_cap(segments, remote) - segments) // 2 + 2)
-    beyond = np.cumsum(first_passage(segments, setbacks)[::-1])[::-1][1:] + remote
+    setbacks = np.arange((_hoeffding_cap(segments, remote, hazard) - segments) // 2 + 2)
+    beyond = np.cumsum(first_passage(segments, setbacks, hazard)[::-1])[::-1][1:] + remote
     return segments + 2 * int(np.argmax(beyond <= risk))
 
 
-def _hoeffding_cap(segments: int, risk: float) -> int:
-    """After N attempts, the walk is short of T with probability below exp(-(N/2 - T)² / 2N)."""
-    log_risk = -math.log(risk)
-    return math.ceil((math.sqrt(2 * log_risk) + math.sqrt(2 * log_risk + 2 * segments)) ** 2)
+def _hoeffding_cap(segments: int, risk: float, hazard: float) -> int:
+    """After N attempts, a walk of drift d is short of T with a chance below exp(-(dN - T)²/2N)."""
+    half_log, drift = -math.log(risk) / 2, 2 * math.exp(-hazard) - 1
+    return math.ceil(((math.sqrt(half_log) + math.sqrt(half_log + drift * segments)) / drift) ** 2)
 
 
-def cap_faults(attempts: int, risk: float) -> int:
+def cap_faults(attempts: int, risk: float, hazard: float = MAX_HAZARD) -> int:
     """A number of faults that so many attempts exceed with probability at most `risk`."""
     # Bernstein's inequality for a Poisson variable.
-    mean, log_risk = attempts * MAX_HAZARD, -math.log(risk)
+    mean, log_risk = attempts * hazard, -math.log(risk)
     return math.ceil(mean + log_risk / 3 + math.sqrt(log_risk**2 / 9 + 2 * mean * log_risk))
 
 
-def cap_corrections(segments: int, risk: float) -> int:
+def cap_corrections(segments: int, risk: float, hazard: float) -> int:
     """A total number of corrections that is exceeded with probability at most `risk`."""
     most_open = 0
-    while segments * _chance_of_more_open(most_open) > risk / 2:
+    while segments * _chance_of_more_open(most_open, hazard) > risk / 2:
         most_open += 1 + most_open // 8
-    odds = _poisson(most_open)[1:]
+    odds = _poisson(most_open, hazard)[1:]
 
     # Chernoff's bound on the remaining walks, at the best of a range of rates.
     rates = np.geomspace(1e-12, 2.0, 400)
@@ -106,23 +106,23 @@ def cap_corrections(segments: int, risk: float) -> int:
         for held in range(most_open, -1, -1):
             gain = np.exp(rates * held)
             rest = 1 - gain * (odds @ moments[held + 1 : held + 1 + most_open])
-            moments[held] = np.where(rest > 0, gain * SUCCESS / rest, np.nan)
+            moments[held] = np.where(rest > 0, gain * math.exp(-hazard) / rest, np.nan)
         # The allowance covers rounding in a logarithm near 0, which many segments would amplify.
         caps = (segments * (np.log(moments[0]) + 1e-14) - math.log(risk / 2)) / rates
     return max(0, math.ceil(np.nanmin(caps)))
 
 
-def _poisson(most: int) -> np.ndarray:
+def _poisson(most: int, hazard: float) -> np.ndarray:
     faults = np.arange(most + 1)
-    return np.exp(faults * math.log(MAX_HAZARD) - MAX_HAZARD - scipy.special.gammaln(faults + 1))
+    return np.exp(faults * math.log(hazard) - hazard - scipy.special.gammaln(faults + 1))
 
 
-def _chance_of_more_open(most_open: int) -> float:
+def _chance_of_more_open(most_open: int, hazard: float) -> float:
     """The probability that some attempt at one segment holds more than `most_open` corrections."""
-    odds = _poisson(most_open)[1:]
-    too_many = float(scipy.special.gammainc(most_open + 1, MAX_HAZARD))
+    odds = _poisson(most_open, hazard)[1:]
+    too_many = float(scipy.special.gammainc(most_open + 1, hazard))
     chances = np.ones(2 * most_open + 1)
     for held in range(most_open, -1, -1):
         escape = too_many + odds @ chances[held + 1 : held + 1 + most_open]
-        chances[held] = escape / (escape + SUCCESS)
+        chances[held] = escape / (escape + math.exp(-hazard))
     return float(chances[0])

@@ -29,21 +29,34 @@ class Compressed(Truncated):
     def _registers(self, width: int) -> GapRegisters:
         return GapRegisters(self.weight(width), width, abs(self.angle))
 
-    def _num_controls(self, width: int) -> int:
+    def num_controls(self, width: int) -> int:
         return self._registers(width).num_qubits
 
     @property
     def num_ancillas(self) -> int:
         return super().num_ancillas + 1
 
-    def _prepare(self, width: int, sign: int) -> list[cirq.Operation]:
-        return self._registers(width).prepare(self._controls(width), sign=sign)
+    def prepare(self, width: int, sign: int) -> list[cirq.Operation]:
+        return self._registers(width).prepare(self.controls(width), sign=sign)
+
+    def preparation_cost(self, width: int) -> Cost:
+        registers = self._registers(width)
+        return count(registers.prepare(cirq.LineQubit.range(registers.num_qubits)))
 
     def _readout_costs(self, width: int) -> tuple[Cost, Cost]:
         registers = self._registers(width)
-        test, removal = gate_cost(FaultTest(registers, 0)), gate_cost(FaultRemoval(registers, 0))
-        prepare = count(registers.prepare(cirq.LineQubit.range(registers.num_qubits)))
-        return prepare + test, test * (width + 1) + removal
+        whole = gate_cost(FaultTest(registers, 0))
+        search = whole + gate_cost(FaultRemoval(registers, 0))
+        if width:
+            # A test's cost is linear in the place of its boundary's lowest 1. Each occurs once.
+            ends = gate_cost(FaultTest(registers, 1)) + gate_cost(
+                FaultTest(registers, 1 << width - 1)
+            )
+            search += ends * (width / 2)
+        return self.preparation_cost(width) + whole, search
+
+    def rough_gates(self, width: int) -> tuple[float, float]:
+        return 24 * (width + 1), 34 * (width + 2) ** 2
 
     def run(self, attempt: Attempt, fault_allowance: int) -> AttemptRun:
         width = width_of(attempt.segment)
@@ -76,7 +89,7 @@ class Compressed(Truncated):
         return functools.lru_cache(BLOCK_CACHE_SIZE)(self._build_search)
 
     def _build_search(self, gate: FaultTest | FaultRemoval) -> cirq.FrozenCircuit:
-        controls, flag = self._controls(gate.registers.width), self.ancillas[-1]
+        controls, flag = self.controls(gate.registers.width), self.ancillas[-1]
         if isinstance(gate, FaultRemoval):
             return in_sequence(gate(*controls))
         readout = cirq.measure(flag, key=FAULT_KEY), cirq.reset(flag)

@@ -4,28 +4,34 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import attrs
 import cirq
 
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.methods.accuracy.commutators import second_order_constant
+from cirq_hamsim.methods.bcs.amplified import AmplifiedPlan
 from cirq_hamsim.methods.bcs.caps import choose_caps
+from cirq_hamsim.methods.bcs.corrections import UNDO, Correction
 from cirq_hamsim.methods.bcs.encoding import Encoding
+from cirq_hamsim.methods.bcs.formula import FormulaError
 from cirq_hamsim.methods.bcs.plan import BCSPlan
 from cirq_hamsim.methods.bcs.recycled import Recycled
-from cirq_hamsim.methods.bcs.segments import MAX_ACTION, fewest_segments
+from cirq_hamsim.methods.bcs.segmented_plan import SegmentedPlan
+from cirq_hamsim.methods.bcs.segments import MAX_HAZARD, fewest_segments
+from cirq_hamsim.methods.bcs.shapes import ShapeSearch
 from cirq_hamsim.methods.bcs.truncated import Truncated
-from cirq_hamsim.methods.bcs.truncation import truncation_error
 from cirq_hamsim.methods.plan import Task, fresh_ancillas
 from cirq_hamsim.methods.terms.base import Splitting, WeightedTerms
 from cirq_hamsim.methods.terms.timeline import Timeline
 
-# Shares of the error. The caps and the rounding cost only its logarithm, so they get little.
-_CAPS_SHARE = 0.02
+# The rounding costs only the logarithm of its share of the error, so it gets little.
 _RECYCLED_ROUNDING_SHARE = 0.1
-_TRUNCATION_SHARE = 0.6
+_MOST_TRUNCATION_SHARE = 0.3
+_LONG_WIDTH = 200
+# Caps hold for any smaller hazard, and gain little from one below this.
+_LEAST_HAZARD = MAX_HAZARD / 8
 # With no error given, what is left to choose aims at this multiple of the error that is fixed.
 _AIM = 1.25
 _SMALLEST_AIM = 1e-9
@@ -35,12 +41,13 @@ _WHOLE_STEP_PREMIUM = 1.5
 
 @attrs.frozen(slots=False)
 class Planner:
-    """Makes a plan in each encoding. `steps` and `max_weight` are None unless they are fixed."""
+    """Makes a plan in each encoding. What the user did not fix is None."""
 
     task: Task
     splitting: Splitting
     steps: int | None
     max_weight: int | None
+    ancillas: int | None
     reorder: bool
 
     @property
@@ -62,26 +69,36 @@ class Planner:
         """Queries of one angle need equal steps, so a step that holds a jump is charged for it."""
         return self._timeline("nowhere")
 
-    @functools.cached_property
-    def _smooth_error(self) -> float:
-        """The error of a single step over the whole time. With r steps it is r times smaller."""
-        rate = self.splitting.commutator_norm / 2 + self.splitting.derivative_norm / 4
-        return rate * self.task.time**2
-
-    @property
-    def _first_order_error(self) -> float:
-        """As `_smooth_error`, for equal steps that run across the jumps."""
-        return self._smooth_error + self._uncut.jumps * abs(self.task.time)
-
-    @functools.cached_property
-    def _second_order_error(self) -> float:
-        """As `_smooth_error`, for a mirrored step. With r steps it is r² times smaller."""
-        h = self.task.hamiltonian
+    def _formula(self, order: int) -> FormulaError:
+        """The error of steps that hold no jump."""
+        h, splitting, duration = self.task.hamiltonian, self.splitting, abs(self.task.time)
+        freezing = splitting.derivative_norm / 4 * duration**2
+        if order == 1:
+            return FormulaError(1, freezing + splitting.commutator_norm / 2 * duration**2)
         if isinstance(h, PauliHamiltonian):
             constant = second_order_constant(h.paulis, h.coefficients)
         else:
-            constant = self.splitting.one_norm * self.splitting.commutator_norm / 6
-        return constant * abs(self.task.time) ** 3
+            constant = splitting.one_norm * splitting.commutator_norm / 6
+        return FormulaError(2, freezing, constant * duration**3)
+
+    def _smooth_formula(self) -> FormulaError | None:
+        """Mirrored equal steps, where H(t) has a bound on its second derivative between breaks."""
+        splitting, task = self.splitting, self.task
+        slope, duration = splitting.derivative_norm, abs(task.time)
+        if not slope or not math.isfinite(splitting.curvature_norm):
+            return None
+        breaks = [
+            b
+            for f, _ in splitting.drives
+            for b in f.breaks(task.start_time, task.start_time + task.time)
+        ]
+        blurred = math.fsum(float(each.high - each.low) for each in breaks)
+        freezing = (splitting.curvature_norm / 24 + splitting.one_norm * slope / 6) * duration**3
+        # A break of width w touches at most 2 + w/h steps, which keep the bound of the slope alone.
+        broken = slope * duration**2 * len(breaks) / 2
+        return FormulaError(
+            2, slope * duration * blurred / 4, self._formula(2).quadratic + freezing + broken
+        )
 
     @functools.cached_property
     def _weighted_terms(self) -> Callable[[float], WeightedTerms]:
@@ -93,18 +110,27 @@ class Planner:
             return min(self.task.error, 1.0)
         return min(max(_AIM * fixed_error, _SMALLEST_AIM), 1.0)
 
-    def _plan(self, encoding: Encoding, aim: float, approximations: dict[str, float]) -> BCSPlan:
+    def _plan(
+        self,
+        encoding: Encoding,
+        aim: float,
+        approximations: dict[str, float],
+        phase: float,
+        hazard: float = MAX_HAZARD,
+    ) -> BCSPlan:
         return BCSPlan(
             task=self.task,
             encoding=encoding,
-            caps=choose_caps(encoding.num_segments, aim * _CAPS_SHARE),
-            phase=self.splitting.phase,
+            caps=choose_caps(
+                encoding.num_segments, aim * UNDO.caps_share, max(hazard, _LEAST_HAZARD)
+            ),
+            phase=phase,
             approximations=approximations,
             reorder=self.reorder,
         )
 
     def idle(self) -> BCSPlan:
-        """The plan for an evolution that is only a phase."""
+        """The plan for an evolution that is only a phase, which needs no correction."""
         encoding = Recycled(
             task=self.task,
             register=self.task.hamiltonian.qubits,
@@ -114,21 +140,21 @@ class Planner:
             steps=0,
             timeline=self._uncut,
         )
-        return self._plan(encoding, 1.0, {"product formula": 0.0})
+        return self._plan(encoding, 1.0, {"product formula": 0.0}, self.splitting.phase)
 
     def recycled(self, order: int) -> BCSPlan:
         timeline = self._timeline("jumps")
-        one_step = self._smooth_error if order == 1 else self._second_order_error
-        bound = timeline.bound(lambda steps: one_step / steps**order)
+        formula = self._formula(order)
+        bound = timeline.bound(formula.__call__)
         aim = self._aim(bound(self.steps or 1))
         duration = abs(self.task.time)
         terms = self._weighted_terms(aim * _RECYCLED_ROUNDING_SHARE / duration)
         rounding, steps = terms.rounding * duration, self.steps
         if steps is None:
-            room = timeline.room(aim * (1 - _CAPS_SHARE) - rounding) * (1 - 1e-12)
-            worst = one_step + timeline.jumps * duration
+            room = timeline.room(aim * (1 - UNDO.caps_share) - rounding) * (1 - 1e-12)
             # One more step for each cut keeps every step as short as equal ones would be.
-            steps = max(1, math.ceil((worst / room) ** (1 / order))) + len(timeline.stretches) - 1
+            steps = formula.across(timeline.jumps * duration).fewest_steps(room)
+            steps += len(timeline.stretches) - 1
             if steps < fewest_segments(self.action) <= steps * _WHOLE_STEP_PREMIUM:
                 steps = fewest_segments(self.action)
         encoding = Recycled(
@@ -141,76 +167,55 @@ class Planner:
             timeline=timeline,
         )
         budget = {"product formula": bound(steps), **timeline.budget}
-        return self._plan(encoding, aim, budget | ({"rounding": rounding} if rounding else {}))
+        budget |= {"rounding": rounding} if rounding else {}
+        return self._plan(encoding, aim, budget, self.splitting.phase)
 
-    def truncated(self, kind: type[Truncated]) -> BCSPlan:
-        segments = fewest_segments(self.action)
-
-        def long_truncation(weight: int) -> float:
-            """The truncation error as m grows without limit, at two attempts for each segment."""
-            return (
-                2 * segments * truncation_error(1 << 200, self.action / segments / 2**200, weight)
-            )
-
-        fixed = self._first_order_error / self.steps if self.steps else 0.0
-        aim = self._aim(fixed + (long_truncation(self.max_weight) if self.max_weight else 0.0))
-        room = self._uncut.room(aim * (1 - _CAPS_SHARE)) * (1 - 1e-12)
-        # If what was fixed has used up the error, the rest still gets a share, and the plan then
-        # says by how much it misses.
-        least = room * _CAPS_SHARE
-        free, weight = max(room - fixed, least), self.max_weight or 1
-        while not self.max_weight and long_truncation(weight) > free * _TRUNCATION_SHARE:
-            weight += 1
-        spare = max(free - long_truncation(weight), least * (1 - _TRUNCATION_SHARE))
-
-        if self.steps:
-            encoding = self._equal(kind, self.steps, weight, spare)
-        else:
-            encoding = self._equal(kind, self._whole_steps(spare / 2), weight, spare / 2)
-            # The rounding is often far below its share, and fewer steps may then do.
-            fewer = self._whole_steps(spare - self._errors(encoding)["rounding"])
-            if fewer < encoding.steps:
-                leaner = self._equal(kind, fewer, weight, spare / 2)
-                encoding = leaner if sum(self._errors(leaner).values()) <= room else encoding
-        if not self.max_weight:
-            encoding = self._lightest(encoding, room)
-        return self._plan(encoding, aim, self._errors(encoding) | self._uncut.budget)
-
-    def _whole_steps(self, error: float) -> int:
-        """Enough steps for `error`, and a power of two in each segment."""
-        segments = fewest_segments(self.action)
-        each = max(1, math.ceil(self._first_order_error / error / segments))
-        return segments << (each - 1).bit_length()
-
-    def _equal(self, kind: type[Truncated], steps: int, weight: int, rounding: float) -> Truncated:
-        fewest_positions = max(1, math.ceil(self.action / steps / MAX_ACTION * (1 - 1e-14)))
-        terms = self.splitting.equal_terms(
-            rounding / abs(self.task.time),
-            steps=steps,
-            min_bits=(fewest_positions - 1).bit_length(),
-        )
-        return kind(
+    def truncated(
+        self, kinds: Sequence[type[Truncated]], orders: Sequence[int], correction: Correction
+    ) -> list[SegmentedPlan]:
+        """A plan for each kind of encoding."""
+        jumps = self._uncut.jumps * abs(self.task.time)
+        formulas = [self._formula(order).across(jumps) for order in orders]
+        if 2 in orders and (smooth := self._smooth_formula()):
+            formulas.append(smooth.across(jumps))
+        fixed = min(formula(self.steps) for formula in formulas) if self.steps else 0.0
+        cut = 0.0
+        if self.max_weight:
+            # The truncation error of full segments, as m grows without limit.
+            segments = fewest_segments(self.action, correction.max_hazard)
+            angle = math.ldexp(self.action / segments, -_LONG_WIDTH)
+            cut = segments * correction.segment_error(_LONG_WIDTH, angle, self.max_weight)
+        aim = self._aim(fixed + cut)
+        if not self.steps and self.task.error is not None:
+            cut = min(cut, aim * _MOST_TRUNCATION_SHARE)  # Shorter segments can bring it down.
+        room = self._uncut.room(aim * (1 - correction.caps_share)) * (1 - 1e-12)
+        search = ShapeSearch(
             task=self.task,
+            splitting=self.splitting,
             register=self._register,
-            terms=terms,
-            one_norm=self.splitting.one_norm,
-            steps=steps,
             timeline=self._uncut,
-            max_weight=weight,
+            correction=correction,
+            formulas=formulas,
+            steps=self.steps,
+            max_weight=self.max_weight,
+            max_controls=self.ancillas and self.ancillas - 1 - self.splitting.doubled,
+            room=room,
+            spare=room - fixed - cut,
         )
-
-    def _errors(self, encoding: Truncated) -> dict[str, float]:
-        return {
-            "product formula": self._first_order_error / encoding.steps,
-            "rounding": encoding.terms.rounding * abs(self.task.time),
-            "truncation": encoding.truncation_error(),
-        }
-
-    def _lightest(self, encoding: Truncated, room: float) -> Truncated:
-        """The least k that fits, now that m is known."""
-        errors = self._errors(encoding)
-        spare = max(room - errors["product formula"] - errors["rounding"], room * 1e-3)
-        weight = 1
-        while (lighter := attrs.evolve(encoding, max_weight=weight)).truncation_error() > spare:
-            weight += 1
-        return lighter
+        plans: list[SegmentedPlan] = []
+        for encoding, errors, _ in search.best(kinds):
+            phase = self.splitting.phase - encoding.terms.padding * self.task.time
+            budget = errors | self._uncut.budget
+            if correction is UNDO:
+                plans.append(self._plan(encoding, aim, budget, phase, encoding.max_hazard))
+            else:
+                plans.append(
+                    AmplifiedPlan(
+                        task=self.task,
+                        encoding=encoding,
+                        phase=phase,
+                        approximations=budget,
+                        fixed_ancillas=self.ancillas,
+                    )
+                )
+        return plans

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,31 +17,25 @@ from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.methods.bcs import unrolled
 from cirq_hamsim.methods.bcs.caps import Caps, choose_caps
 from cirq_hamsim.methods.bcs.emulator import emulator_for
-from cirq_hamsim.methods.bcs.encoding import FAULT_KEY, Encoding
+from cirq_hamsim.methods.bcs.encoding import FAULT_KEY
 from cirq_hamsim.methods.bcs.recycled import Recycled
+from cirq_hamsim.methods.bcs.segmented_plan import SegmentedPlan
 from cirq_hamsim.methods.bcs.segments import log_finishing
 from cirq_hamsim.methods.bcs.undo import Walk
-from cirq_hamsim.methods.plan import Plan, Task, check_size
-from cirq_hamsim.methods.tasks import permutation, phase_operations
+from cirq_hamsim.methods.plan import check_size
+from cirq_hamsim.methods.tasks import permutation
 from cirq_hamsim.program import Emulator, FreeOrder, Section, Shot
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
-class BCSPlan(Plan):
-    """The Berry-Cleve-Somma protocol for one evolution.
+class BCSPlan(SegmentedPlan):
+    """The Berry-Cleve-Somma protocol for one evolution, with its recursive undo.
 
     Attributes:
-        phase: The evolution gains exp(-i phase) from the identity in H.
-        approximations: The parts of the budget other than the caps.
         reorder: Whether the compiler may choose the order of the terms.
     """
 
-    method = "bcs"
-    task: Task
-    encoding: Encoding
     caps: Caps
-    phase: float
-    approximations: Mapping[str, float]
     reorder: bool
 
     @property
@@ -60,10 +53,6 @@ class BCSPlan(Plan):
         }
 
     @property
-    def _plus_qubits(self) -> tuple[cirq.Qid, ...]:
-        return self.encoding.register[: len(self.encoding.register) - len(self.system_qubits)]
-
-    @property
     def ancillas(self) -> tuple[cirq.Qid, ...]:
         return self._plus_qubits + self.encoding.ancillas
 
@@ -79,22 +68,11 @@ class BCSPlan(Plan):
     def requirements(self) -> frozenset[str]:
         return frozenset({"reset", "feed_forward"} if self.adaptive else ())
 
-    def charged(self, task: Task, dropped: float) -> BCSPlan:
-        """The same circuits as a plan for `task`, with `dropped` added to the budget."""
-        charge = {"dropped terms": dropped} if dropped else {}
-        return attrs.evolve(self, task=task, approximations={**self.approximations, **charge})
-
     def cost(self) -> Cost:
         return self.encoding.cost()
 
     def capped_cost(self) -> Cost:
         return self.encoding.capped_cost(self.caps)
-
-    @functools.cached_property
-    def _bookends(self) -> tuple[list[cirq.FrozenCircuit], list[cirq.FrozenCircuit]]:
-        """The blocks before and after the segments."""
-        plus = [cirq.FrozenCircuit(cirq.H(qubit)) for qubit in self._plus_qubits]
-        return plus, [*plus, *map(cirq.FrozenCircuit, phase_operations(self.phase))]
 
     def sections(self, *, attempts: int = 1) -> Sequence[Section]:
         check_size(self.encoding.num_segments)
@@ -109,7 +87,7 @@ class BCSPlan(Plan):
                 Section(block, sum(section.repetitions for section in run))
                 for block, run in itertools.groupby(pieces, key=lambda section: section.block)
             ]
-        before, after = self._bookends
+        before, after = self._bookends(self.phase)
         return [*map(Section, before), *body, *map(Section, after)]
 
     def _unrolls(self, attempts: int) -> bool:
@@ -122,7 +100,7 @@ class BCSPlan(Plan):
         return attempts > 2 and self.adaptive
 
     def shot(self, rng: np.random.Generator) -> Shot:
-        before, after = self._bookends
+        before, after = self._bookends(self.phase)
         for block in before:
             _ = yield block
         walk = Walk(self.encoding.segments(), self.caps)

@@ -27,6 +27,11 @@ class QueryLaw(abc.ABC):
     @abc.abstractmethod
     def levels(self) -> int: ...
 
+    @property
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """The weight of each level as the state enters an attempt, and as it leaves."""
+        return np.eye(self.levels)[0], np.ones(self.levels)
+
     @abc.abstractmethod
     def successes(self, step: int, piece: Piece, indices: range, sign: int) -> list[Factor]:
         """Consecutive queries without a fault, listed forwards."""
@@ -96,7 +101,7 @@ class TruncatedLaw(QueryLaw):
 
     @property
     def levels(self) -> int:
-        return self.encoding.parameters["max_weight"] + 1
+        return self.encoding.weight(self.encoding.windows[0].width) + 1
 
     def _position(self, step: int, piece: Piece, index: int) -> int:
         return (step << self.encoding.terms.offset_bits) + piece.first + index
@@ -128,6 +133,24 @@ class TruncatedLaw(QueryLaw):
     def draw_faults(self, segment: Segment, rng: np.random.Generator) -> set[int]:
         hits = rng.poisson(segment.size * hazard(self.encoding.angle))
         return {_uniform_below(segment.size, rng) for _ in range(hits)}
+
+
+@attrs.frozen
+class AdjointLaw(TruncatedLaw):
+    """Under this law, a backward attempt without faults is the adjoint of the forward one.
+
+    It differs from an undo, which would query at the first k ones from the other end.
+    """
+
+    @property
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        return super().ends[::-1]
+
+    def successes(self, step: int, piece: Piece, indices: range, sign: int) -> list[Factor]:
+        return [factor.transposed() for factor in super().successes(step, piece, indices, sign)]
+
+    def rate(self, t: float, sign: int) -> Factor:
+        return super().rate(t, sign).transposed()
 
 
 def _uniform_below(bound: int, rng: np.random.Generator) -> int:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 # Queries by angles s succeed together with probability exp(-hazard), where the hazard is the sum
 # of ln(1 + sin 2s). That is at most twice the sum of the angles.
 MAX_HAZARD = math.log(4 / 3)
-MAX_ACTION = MAX_HAZARD / 2
 _MAX_ANGLE = math.asin(1 / 3) / 2
 # More failures than this in one segment are less likely than a float can show.
 _MOST_FAILURES = 200
@@ -59,6 +58,11 @@ def hazard(angle: float) -> float:
     return math.log1p(math.sin(2 * abs(angle)))
 
 
+def padding_amplitude(size: int, angle: float) -> float:
+    """The factor that lowers the amplitude with which `size` queries succeed to one half."""
+    return math.exp(size * hazard(angle) / 2) / 2
+
+
 def log_finishing(total_hazard: float, attempts: int) -> float:
     """The logarithm of the chance that a segment is finished within so many attempts.
 
@@ -72,9 +76,9 @@ def log_finishing(total_hazard: float, attempts: int) -> float:
     return min(0.0, math.log1p(later) - total_hazard)
 
 
-def fewest_segments(action: float) -> int:
+def fewest_segments(action: float, max_hazard: float = MAX_HAZARD) -> int:
     """How many segments it takes to hold small queries whose angles sum to `action`."""
-    return math.ceil(action / MAX_ACTION)
+    return math.ceil(2 * action / max_hazard)
 
 
 def cut_step(angles: Sequence[float]) -> list[Piece]:
@@ -94,11 +98,11 @@ def cut_step(angles: Sequence[float]) -> list[Piece]:
     return pieces
 
 
-def cut_positions(positions: int, angle: float) -> list[Window]:
+def cut_positions(positions: int, angle: float, max_hazard: float) -> list[Window]:
     """Cuts equal queries into the largest aligned powers of two that fit in a segment."""
     widest = positions.bit_length() - 1
     # The slack keeps a segment that was sized to be exactly full from being halved by rounding.
-    while widest and math.ldexp(hazard(angle), widest) > MAX_HAZARD * (1 + 1e-14):
+    while widest and math.ldexp(hazard(angle), widest) > max_hazard * (1 + 1e-14):
         widest -= 1
     windows = [Window(0, widest, positions >> widest)]
     for width in reversed(range(widest)):

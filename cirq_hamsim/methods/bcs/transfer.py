@@ -38,6 +38,10 @@ class Factor(NamedTuple):
     def apply(self, levels: np.ndarray) -> np.ndarray:
         return levels + self.change(levels)
 
+    def transposed(self) -> Factor:
+        """The map with the levels, but not U, transposed."""
+        return Factor(self.plain.T, self.turned.T, self.operator)
+
 
 def rotation(angle: float, levels: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """exp(-i angle U) on every level."""
@@ -84,9 +88,9 @@ def tabulated(linear_map: LinearMap, dimension: int, levels: int) -> LinearMap:
 
 
 def logarithm(change: LinearMap, levels: np.ndarray) -> np.ndarray:
-    """Applies ln(I + change), for a change of norm below 0.003."""
+    """Applies ln(I + change), for a change of norm below 0.012."""
     total, term = np.zeros_like(levels), -levels
-    for order in range(1, 7):
+    for order in range(1, 9):
         term = -change(term)
         total += term / order
     return total

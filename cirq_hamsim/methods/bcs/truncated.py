@@ -18,10 +18,10 @@ from cirq_hamsim.gates.queries.fractional_query import fault_probability
 from cirq_hamsim.methods.bcs.caps import Averages, Caps
 from cirq_hamsim.methods.bcs.encoding import BLOCK_CACHE_SIZE, FAULT_KEY, Encoding
 from cirq_hamsim.methods.bcs.segments import Segment, Window, cut_positions, hazard
-from cirq_hamsim.methods.bcs.truncation import truncation_error
 from cirq_hamsim.methods.bcs.undo import Attempt
 from cirq_hamsim.methods.plan import Task, fresh_ancillas
 from cirq_hamsim.methods.terms.base import EqualTerms
+from cirq_hamsim.methods.terms.mirrored import MirroredTerms
 from cirq_hamsim.methods.terms.timeline import Timeline
 from cirq_hamsim.program import Section
 
@@ -45,8 +45,9 @@ class Truncated(Encoding):
     """Segments of 2^width queries by one angle.
 
     Attributes:
-        one_norm: λ.
+        one_norm: λ, with any padding.
         max_weight: k.
+        max_hazard: Minus the logarithm of the least chance that a segment has no fault.
     """
 
     select_type: ClassVar[type[SegmentSelect]]
@@ -57,13 +58,22 @@ class Truncated(Encoding):
     steps: int
     timeline: Timeline
     max_weight: int
+    max_hazard: float
 
     @abc.abstractmethod
-    def _num_controls(self, width: int) -> int: ...
+    def num_controls(self, width: int) -> int: ...
 
     @abc.abstractmethod
-    def _prepare(self, width: int, sign: int) -> list[cirq.Operation]:
+    def rough_gates(self, width: int) -> tuple[float, float]:
+        """For each unit of k, about how many gates find the positions, and locate one fault."""
+
+    @abc.abstractmethod
+    def prepare(self, width: int, sign: int) -> list[cirq.Operation]:
         """Prepares the controls, or with a `sign` of -1 returns them to |0>."""
+
+    @abc.abstractmethod
+    def preparation_cost(self, width: int) -> Cost:
+        """The cost of `prepare`."""
 
     @abc.abstractmethod
     def _readout_costs(self, width: int) -> tuple[Cost, Cost]:
@@ -79,15 +89,15 @@ class Truncated(Encoding):
         return self.one_norm * self.task.time / self.positions
 
     @functools.cached_property
-    def _windows(self) -> list[Window]:
-        return cut_positions(self.positions, self.angle)
+    def windows(self) -> list[Window]:
+        return cut_positions(self.positions, self.angle, self.max_hazard)
 
     @property
     def num_segments(self) -> int:
-        return sum(window.repeats for window in self._windows)
+        return sum(window.repeats for window in self.windows)
 
     def segments(self) -> Iterator[Segment]:
-        for window in self._windows:
+        for window in self.windows:
             yield from window.segments(self.terms.offset_bits)
 
     def weight(self, width: int) -> int:
@@ -95,8 +105,13 @@ class Truncated(Encoding):
         return min(self.max_weight, 1 << width)
 
     @property
+    def truncates(self) -> bool:
+        """Whether any segment has more positions than queries."""
+        return self.max_weight < 1 << self.windows[0].width
+
+    @property
     def num_ancillas(self) -> int:
-        return self._num_controls(self._windows[0].width)
+        return self.num_controls(self.windows[0].width)
 
     @functools.cached_property
     def ancillas(self) -> tuple[cirq.Qid, ...]:  # type: ignore[override]
@@ -107,14 +122,14 @@ class Truncated(Encoding):
             )
         return fresh_ancillas(self.register, self.num_ancillas, prefix="control")
 
-    def _controls(self, width: int) -> tuple[cirq.Qid, ...]:
-        return self.ancillas[: self._num_controls(width)]
+    def controls(self, width: int) -> tuple[cirq.Qid, ...]:
+        return self.ancillas[: self.num_controls(width)]
 
     @property
     def parameters(self) -> Mapping[str, Any]:
-        width = self._windows[0].width
+        width = self.windows[0].width
         return {
-            "order": 1,
+            "order": 2 if isinstance(self.terms, MirroredTerms) else 1,
             "steps": self.steps,
             "segments": self.num_segments,
             "segment_size": 1 << width,
@@ -122,7 +137,7 @@ class Truncated(Encoding):
             "term_weight": math.ldexp(self.one_norm, -self.terms.offset_bits),
         }
 
-    def _select(self, attempt: Attempt) -> SegmentSelect:
+    def select(self, attempt: Attempt) -> SegmentSelect:
         step, _, piece = attempt.segment
         width = width_of(attempt.segment)
         return self.select_type(
@@ -136,9 +151,12 @@ class Truncated(Encoding):
 
     def _queries(self, attempt: Attempt, *, unprepare: bool) -> cirq.FrozenCircuit:
         """Prepares the controls and queries. With `unprepare`, measures them all as well."""
-        if not self.task.hamiltonian.is_time_dependent:
-            attempt = attempt._replace(segment=attempt.segment._replace(step=0))
+        attempt = attempt._replace(segment=self.representative(attempt.segment))
         return self._query_blocks(attempt, unprepare)
+
+    def representative(self, segment: Segment) -> Segment:
+        """The first segment that has the same queries."""
+        return segment if self.task.hamiltonian.is_time_dependent else segment._replace(step=0)
 
     @functools.cached_property
     def _query_blocks(self) -> Callable[..., cirq.FrozenCircuit]:
@@ -146,10 +164,10 @@ class Truncated(Encoding):
 
     def _build_queries(self, attempt: Attempt, unprepare: bool) -> cirq.FrozenCircuit:
         width = width_of(attempt.segment)
-        controls = self._controls(width)
-        moments = [self._prepare(width, 1), [self._select(attempt).on(*controls, *self.register)]]
+        controls = self.controls(width)
+        moments = [self.prepare(width, 1), [self.select(attempt).on(*controls, *self.register)]]
         if unprepare:
-            moments += [self._prepare(width, -1), [cirq.measure(controls, key=self._key(width))]]
+            moments += [self.prepare(width, -1), [cirq.measure(controls, key=self._key(width))]]
         return cirq.FrozenCircuit.from_moments(*moments)
 
     def _key(self, width: int) -> str:
@@ -158,7 +176,7 @@ class Truncated(Encoding):
 
     @functools.cached_property
     def _resets(self) -> Callable[[int], cirq.FrozenCircuit]:
-        return functools.cache(lambda w: cirq.FrozenCircuit(cirq.reset_each(*self._controls(w))))
+        return functools.cache(lambda w: cirq.FrozenCircuit(cirq.reset_each(*self.controls(w))))
 
     def post_selected(self, segment: Segment) -> list[Section]:
         return [Section(self._queries(Attempt(segment), unprepare=True))]
@@ -166,7 +184,7 @@ class Truncated(Encoding):
     def _query_count(self, attempt: Attempt) -> int:
         return self.weight(width_of(attempt.segment)) + 2 * len(attempt.corrections)
 
-    def _averages(self, window: Window) -> Averages:
+    def averages(self, window: Window) -> Averages:
         return Averages.of(
             hazard=math.ldexp(hazard(self.angle), window.width),
             faults_per_attempt=math.ldexp(fault_probability(self.angle), window.width),
@@ -174,32 +192,24 @@ class Truncated(Encoding):
 
     @property
     def hazards(self) -> Sequence[tuple[float, float]]:
-        return [(math.ldexp(hazard(self.angle), w.width), w.repeats) for w in self._windows]
+        return [(math.ldexp(hazard(self.angle), w.width), w.repeats) for w in self.windows]
 
     def expected_attempts(self) -> float:
-        return math.fsum(w.repeats * self._averages(w).attempts for w in self._windows)
-
-    def truncation_error(self) -> float:
-        """The error of each attempt, times how many are expected."""
-        return math.fsum(
-            window.repeats
-            * self._averages(window).attempts
-            * truncation_error(1 << window.width, self.angle, self.max_weight)
-            for window in self._windows
-        )
+        return math.fsum(w.repeats * self.averages(w).attempts for w in self.windows)
 
     @functools.cached_property
     def _prices(self) -> list[tuple[_Prices, _Prices]]:
         """For each window, the prices with the mean cost of a query, and with the greatest."""
         result = []
-        for window in self._windows:
+        for window in self.windows:
             segment = next(window.segments(self.terms.offset_bits))
-            select = self._select(Attempt(segment, corrections=(0,)))
+            select = self.select(Attempt(segment, corrections=(0,)))
             always, with_corrections, each_correction = select.overheads()
             readout, fault = self._readout_costs(window.width)
             prices = []
             for query in self.terms.select_cost(window.width, window.start, window.stop):
-                scratch = Cost(scratch=select.num_scratch + query.scratch)
+                borrowed = max(query.scratch, each_correction.scratch)
+                scratch = Cost(scratch=select.num_scratch + borrowed)
                 attempt = always + readout + query * select.max_weight + scratch
                 prices.append(
                     _Prices(attempt, with_corrections, fault, each_correction + 2 * query)
@@ -208,8 +218,8 @@ class Truncated(Encoding):
         return result
 
     def cost(self) -> Cost:
-        pairs = zip(self._windows, self._prices, strict=True)
-        return sum((mean.total(self._averages(w)) * w.repeats for w, (mean, _) in pairs), Cost())
+        pairs = zip(self.windows, self._prices, strict=True)
+        return sum((mean.total(self.averages(w)) * w.repeats for w, (mean, _) in pairs), Cost())
 
     def capped_cost(self, caps: Caps) -> Cost:
         # The search stops at the first fault beyond the cap.

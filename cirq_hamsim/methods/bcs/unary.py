@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import attrs
 import cirq
 import numpy as np
@@ -21,14 +23,20 @@ class Unary(Truncated):
     name = "unary"
     select_type = UnarySelect
 
-    def _num_controls(self, width: int) -> int:
+    def num_controls(self, width: int) -> int:
         return 1 << width
 
-    def _prepare(self, width: int, sign: int) -> list[cirq.Operation]:
-        return (control_turn(self.angle) ** sign).on_each(self._controls(width))
+    def prepare(self, width: int, sign: int) -> list[cirq.Operation]:
+        return (control_turn(self.angle) ** sign).on_each(self.controls(width))
+
+    def preparation_cost(self, width: int) -> Cost:
+        return Cost(rotations=1 << width)
 
     def _readout_costs(self, width: int) -> tuple[Cost, Cost]:
-        return Cost(rotations=2 << width), Cost()
+        return 2 * self.preparation_cost(width), Cost()
+
+    def rough_gates(self, width: int) -> tuple[float, float]:
+        return math.ldexp(13 * (width + 1), width), 0
 
     def run(self, attempt: Attempt, fault_allowance: int) -> AttemptRun:
         width = width_of(attempt.segment)

@@ -67,6 +67,11 @@ class Splitting(abc.ABC):
         """The norm of the time derivative of the sum of the parts, between their jumps."""
 
     @property
+    def curvature_norm(self) -> float:
+        """The norm of their second derivative between the breaks of the drives, or infinity."""
+        return math.inf
+
+    @property
     def drives(self) -> Sequence[Drive]:
         """The known schedules, each with the norm of the parts that it multiplies."""
         return ()
@@ -82,8 +87,8 @@ class Splitting(abc.ABC):
         They are sampled at the middle of each of `steps` equal steps through the interval.
         """
 
-    def padded_terms(self, tolerance: float, *, min_bits: int = 0) -> Iterator[EqualTerms]:
-        """Other terms of one weight, from the fewest bits up, in which spare offsets hold U = I."""
+    def padded_terms(self, tolerance: float, *, bits: range) -> Iterator[EqualTerms]:
+        """Other terms of one weight, with any of `bits`, in which spare offsets hold U = I."""
         return iter(())
 
     @abc.abstractmethod

@@ -97,6 +97,10 @@ class DrivenSplitting(PartSplitting):
     def derivative_norm(self) -> float:
         return math.fsum(f.bound(*self._interval, order=1) * norm for f, norm in self.drives)
 
+    @functools.cached_property
+    def curvature_norm(self) -> float:
+        return math.fsum(f.bound(*self._interval, order=2) * norm for f, norm in self.drives)
+
     @property
     def drives(self) -> Sequence[Drive]:
         return [(f, math.fsum(p.part.norm for p in parts)) for f, parts in self.groups.items()]

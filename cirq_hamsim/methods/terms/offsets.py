@@ -106,7 +106,7 @@ class Apportionment:
             if (offsets := self.offsets(bits)).error <= tolerance:
                 yield offsets
 
-    def padded(self, tolerance: float, min_bits: int) -> Iterator[Offsets]:
+    def padded(self, tolerance: float, widths: range) -> Iterator[Offsets]:
         """As `candidates`, with a unit that suits the norms, and a last part for spare offsets.
 
         Up to a quarter may be spare. Norms in whole ratios then need no rounding at all.
@@ -114,7 +114,7 @@ class Apportionment:
         sizes, repeats = np.unique(self._shares, return_counts=True)
         trials, best = _TRIAL_ROUNDINGS // len(sizes), 1
         allowed = tolerance / float(self.one_norm) + 2.0**-50
-        for bits in range(1, FLOAT_BITS + 1 if trials > 8 else 0):
+        for bits in range(1, min(widths.stop, FLOAT_BITS + 1) if trials > 8 else 0):
             size = 1 << bits
             # A multiple of the best count so far rounds no worse, and leaves fewer offsets spare.
             counts = np.arange(size, max(size - trials, size - size // 4 - 1), -1)
@@ -124,7 +124,7 @@ class Apportionment:
             errors[(np.rint(ideal) @ repeats > size) | (4 * counts < 3 * size)] = np.inf
             if np.isfinite(least := errors.min()):
                 best = int(counts[errors <= least + 2.0**-50].max())
-                worthwhile = bits >= min_bits and best < size and least <= allowed
+                worthwhile = bits in widths and best < size and least <= allowed
                 if worthwhile and (offsets := self._in_units(bits, best)).error <= tolerance:
                     yield offsets
 

@@ -94,8 +94,8 @@ class PauliSplitting(Splitting):
     def equal_terms(self, tolerance: float, *, steps: int, min_bits: int = 0) -> EqualTerms:
         return _EqualPaulis(self, next(self._apportionment.candidates(tolerance, min_bits)))
 
-    def padded_terms(self, tolerance: float, *, min_bits: int = 0) -> Iterator[EqualTerms]:
-        return (_EqualPaulis(self, each) for each in self._apportionment.padded(tolerance, min_bits))
+    def padded_terms(self, tolerance: float, *, bits: range) -> Iterator[EqualTerms]:
+        return (_EqualPaulis(self, each) for each in self._apportionment.padded(tolerance, bits))
 
 
 class PauliTerms(WeightedTerms):

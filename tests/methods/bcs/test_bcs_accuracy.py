@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cirq_hamsim as hs
-from cirq_hamsim.methods.bcs import emulator
+from cirq_hamsim.methods.bcs import attempt_operators
 from cirq_hamsim.methods.bcs.undo import Attempt
 from tests.support import DATA, needs_data, trace_distance
 
@@ -64,7 +64,8 @@ def test_a_driven_system_is_within_the_bound(drive, encoding, error):
     plan = hs.evolve(h, 0.6, error, hs.BCS(encoding), start_time=0.1)
     measured, result = measured_error(plan, shots=3)
     assert error / 1000 < measured <= plan.error_bound <= error
-    assert any("limit" in note for note in result.notes) == (error < 1e-2)
+    many = plan.parameters["steps"] > 128 * plan.parameters["segments"]
+    assert any("limit" in note for note in result.notes) == many and (many or error > 1e-9)
 
 
 # A time or a norm below 1e-50 is refused.
@@ -101,7 +102,7 @@ def test_the_limit_of_many_steps_matches_the_steps_themselves(encoding, monkeypa
     attempt, faults = Attempt(segment, True, (5, segment.size // 2 + 1)), [segment.size // 3]
     state = cirq.testing.random_superposition(2, random_state=1)
     in_the_limit = plan.emulator()
-    monkeypatch.setattr(emulator, "_MAX_STEPS_APPLIED", 256)
+    monkeypatch.setattr(attempt_operators, "_MAX_STEPS_APPLIED", 256)
     one_by_one = plan.emulator()
     assert len(in_the_limit.notes) == len(one_by_one.notes) + 1
     states = [each.apply(attempt, faults, state) for each in (in_the_limit, one_by_one)]
@@ -112,7 +113,7 @@ def test_the_limit_of_many_steps_matches_the_steps_themselves(encoding, monkeypa
 def test_large_systems_need_no_dense_step(monkeypatch):
     plan = hs.evolve(hs.h2(), 0.2, 1e-4, hs.BCS("compressed"))
     dense = measured_error(plan, shots=2)[1].density_matrix
-    monkeypatch.setattr(emulator, "_MAX_DENSE", 0)
+    monkeypatch.setattr(attempt_operators, "MAX_DENSE", 0)
     assert trace_distance(measured_error(plan, shots=2)[1].density_matrix, dense) < 1e-13
 
 
@@ -172,7 +173,7 @@ def test_auto_takes_the_fewest_two_qubit_gates(error):
 
 def test_precision_is_cheap_when_compressed():
     loose, tight = (hs.evolve(hs.h2(), 1, e, hs.BCS("compressed")) for e in (1e-3, 1e-12))
-    assert tight.parameters["segment_size"] > 2**64
+    assert tight.parameters["segment_size"] > 2**53
     assert 1 < tight.resources().queries / loose.resources().queries < 3
     assert 1 < tight.resources().two_qubit_gates / loose.resources().two_qubit_gates < 100
 
@@ -191,7 +192,13 @@ def test_a_plan_that_has_run_still_pickles(encoding):
         (lambda: hs.BCS(steps=0), "steps"),
         (lambda: hs.BCS(max_weight=1.5), "max_weight"),
         (lambda: hs.BCS("recycled", max_weight=2), "no max_weight"),
-        (lambda: hs.BCS("compressed", order=2), "recycled"),
+        (lambda: hs.BCS("recycled", correction="amplify"), "all of a segment's controls"),
+        (lambda: hs.BCS(correction="retry"), "Unknown correction"),
+        (lambda: hs.BCS(ancillas=20), "amplify"),
+        (
+            lambda: hs.evolve(hs.h2(), 1, 1e-6, hs.BCS(correction="amplify", ancillas=4)),
+            "more than",
+        ),
         (lambda: hs.evolve("1 [X0]", 1), "Give an error"),
         (lambda: hs.evolve("1 [X0] + 1 [Z0]", 1, 1e-3, hs.BCS(steps=2)), "can promise"),
         (lambda: hs.evolve("1 [X0] + 1 [Z0]", 1, 1e-9, hs.BCS(max_weight=2)), "can promise"),

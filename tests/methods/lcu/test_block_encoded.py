@@ -26,7 +26,7 @@ both = pytest.mark.parametrize("method", ["taylor", "qsp"])
 @pytest.mark.parametrize(
     "gate",
     [PrepareWeights([1, 2]), PrepareWeights([3, 0, 1, 2, 5]), PrepareWeights([3, 1, 2]) ** -1]
-    + [FlipSign(pattern) for pattern in ("0", "10", "01101")],
+    + [FlipSign(pattern) for pattern in ("0", "10", "110", "0100", "01101", "10010110")],
     ids=str,
 )
 def test_gates_match_their_decompositions(gate):
