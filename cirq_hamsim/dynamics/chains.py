@@ -9,11 +9,11 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 import scipy.sparse.csgraph
 
 from cirq_hamsim import _progress
+from cirq_hamsim.dynamics.block_splits import split
 from cirq_hamsim.dynamics.initial_states import InitialState
 from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
@@ -23,8 +23,6 @@ from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 _MAX_SITE_QUBITS = 3
 # The side of the matrix that a gate splits: a bond's dimension times a site's.
 _MAX_SIDE = 512
-# Smaller matrices are split whole, since finding their blocks would take longer.
-_BLOCKED_SIDE = 48
 _ROUNDING = 1e-13  # For each gate.
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
 
@@ -128,7 +126,7 @@ class ChainState:
         rows, side, columns = len(left), left.shape[1], right.shape[2]
         joined = left.reshape(rows * side, -1) @ right.reshape(len(right), -1)
         joined = (matrix @ joined.reshape(rows, side * side, columns)).reshape(rows * side, -1)
-        isometry, rest, cut = _split(joined if rightwards else joined.T, allowed)
+        isometry, rest, cut = split(joined if rightwards else joined.T, allowed)
         left, right = (isometry, rest) if rightwards else (rest.T, isometry.T)
         self._tensors[bond : bond + 2] = (
             left.reshape(rows, side, -1),
@@ -142,11 +140,11 @@ class ChainState:
             here, tensors = self._centre, self._tensors
             rows, side, columns = tensors[here].shape
             if here < site:
-                isometry, rest, _ = _split(tensors[here].reshape(-1, columns), None)
+                isometry, rest, _ = split(tensors[here].reshape(-1, columns), None)
                 tensors[here] = isometry.reshape(rows, side, -1)
                 tensors[here + 1] = np.tensordot(rest, tensors[here + 1], 1)
             else:
-                isometry, rest, _ = _split(tensors[here].reshape(rows, -1).T, None)
+                isometry, rest, _ = split(tensors[here].reshape(rows, -1).T, None)
                 tensors[here] = isometry.T.reshape(-1, side, columns)
                 tensors[here - 1] = np.tensordot(tensors[here - 1], rest.T, 1)
             self._centre += 1 if here < site else -1
@@ -158,52 +156,6 @@ def _contracted(bras: list[np.ndarray], kets: list[np.ndarray]) -> complex:
         half = (edge @ ket.reshape(len(ket), -1)).reshape(-1, ket.shape[2])
         edge = bra.reshape(-1, bra.shape[2]).conj().T @ half
     return complex(np.trace(edge))
-
-
-def _split(matrix: np.ndarray, allowed: float | None) -> tuple[np.ndarray, np.ndarray, float]:
-    """An isometry, the rest, and the weight that their product lacks, up to `allowed`."""
-    parts = []
-    for rows, columns in _blocks(matrix):
-        block = matrix[rows[:, None], columns]
-        if allowed is None:
-            basis, rest = np.linalg.qr(block)
-        else:
-            basis = scipy.linalg.eigh(block @ block.conj().T, driver="evd", check_finite=False)[1]
-            rest = basis.conj().T @ block
-        parts.append((rows, columns, basis, rest))
-    # The weights are measured on what is kept, so they hold however well the basis was found.
-    weights = np.concatenate(
-        [(part[3].real ** 2 + part[3].imag ** 2).sum(axis=1) for part in parts]
-    )
-    lightest = np.argsort(weights)
-    kept = np.ones(len(weights), dtype=bool)
-    kept[lightest[np.cumsum(weights[lightest]) <= (allowed or 0)]] = False
-    isometry = np.zeros((len(matrix), kept.sum()), dtype=complex)
-    remainder = np.zeros((kept.sum(), matrix.shape[1]), dtype=complex)
-    seen = filled = 0
-    for rows, columns, basis, rest in parts:
-        chosen = np.flatnonzero(kept[seen : seen + len(rest)])
-        places = slice(filled, filled + len(chosen))
-        isometry[rows, places], remainder[places, columns] = basis[:, chosen], rest[chosen]
-        seen, filled = seen + len(rest), filled + len(chosen)
-    return isometry, remainder, float(weights[~kept].sum())
-
-
-def _blocks(matrix: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The rows and columns of its diagonal blocks.
-
-    A conserved quantity leaves exact zeros between them, and splitting each block alone keeps
-    those zeros. So no symmetry needs to be known.
-    """
-    filled = matrix != 0
-    left = filled.any(axis=1)
-    while left.any():
-        columns, count = filled[left.argmax()], 0
-        while count < (count := int(columns.sum())):
-            rows = filled[:, columns].any(axis=1)
-            columns = filled[rows].any(axis=0)
-        left &= ~rows
-        yield np.flatnonzero(rows), np.flatnonzero(columns)
 
 
 def _layers(chain: Chain, gate: PauliSweeps) -> list[dict[int, np.ndarray]]:

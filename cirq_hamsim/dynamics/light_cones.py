@@ -12,8 +12,8 @@ import numpy as np
 import scipy.sparse
 
 from cirq_hamsim._jit import bare_kernel
-from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
-from cirq_hamsim.hamiltonians.commutation import anticommutation_matrix
+from cirq_hamsim.gates.pauli_sweeps import PauliSweeps, Period, folded
+from cirq_hamsim.hamiltonians.commutation import anticommutation_matrix, free_ends
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 
 _MAX_HOPS = 2000
@@ -64,11 +64,19 @@ class LightCone:
 
     def circuit_tail(self, rows: np.ndarray, gate: PauliSweeps) -> float:
         """For sweeps over the strings `rows`."""
+        periods = [Period(gate.angles, gate.repetitions)]
+        if gate.mirrored:
+            # Halves that merge may partly cancel. A cut string may not commute as it seems to.
+            ends = (free & ~self._crossing[rows] for free in free_ends(gate.paulis))
+            periods = folded(periods[0], *ends)
         tails = []
         for nodes, reach, start in self._spreads:
             graph = nodes, reach.indptr.astype(np.int64), reach.indices.astype(np.int64)
-            sweeps = np.abs(gate.angles), gate.mirrored, gate.repetitions
-            tails.append(_follow(*graph, self._crossing, rows, *sweeps, start.copy()))
+            values, tail = start.copy(), 0.0
+            for angles, repetitions in reversed(periods):
+                sweeps = np.abs(angles), gate.mirrored, repetitions
+                tail += _follow(*graph, self._crossing, rows, *sweeps, values)
+            tails.append(tail)
         return min(tails)
 
     def _sum_over_walks(self, spread: _Spread, rates: np.ndarray) -> float:

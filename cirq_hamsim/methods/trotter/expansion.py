@@ -16,6 +16,7 @@ import numpy as np
 from cirq_hamsim._jit import inline_kernel, kernel
 from cirq_hamsim.dynamics.rotations import sweep_rows
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
+from cirq_hamsim.methods.accuracy.norms import grouped_norm
 from cirq_hamsim.methods.trotter.formulas import Formula
 
 _MAX_BYTES = 1 << 27
@@ -35,17 +36,20 @@ def error_series(
     strings = np.hstack([paulis.x, paulis.z])
     # The work and the strings of later degrees are foreseen from how they last grew.
     spent, count, growth = table.size * len(paulis) * words / 2, len(paulis), 1.0
+    norms = [0.0] * formula.order  # These vanish but for rounding, as the order says.
     for degrees in range(1, formula.order + _EXTRA_DEGREES + 1):
         capacity = min(64 * count, _MAX_BYTES // (8 * (2 * words + 2 * degrees + 6)))
         still_to_grow = growth ** (1 + max(0, formula.order - degrees) / 2)
         if spent * still_to_grow > max_work or count * math.sqrt(growth) > capacity:
             return
-        norms, held, spent = _expand(strings, table.ravel(), rates, degrees, capacity, max_work)
+        found = _expand(strings, table.ravel(), rates, degrees, capacity, max_work)
+        keys, series, remainder, held, spent = found
         if held < 0:
             return
+        if degrees > formula.order:
+            norms.append(grouped_norm(*np.hsplit(keys[:, :held].T, 2), series[:held, -1]))
         if degrees >= formula.order:
-            norms[: formula.order] = 0  # they vanish but for rounding, as the order says
-            yield norms
+            yield np.array([*norms, remainder])
         growth, count, max_work = max(1.0, held / count), held, max_work - spent
 
 
@@ -87,8 +91,8 @@ def _expand(
     degrees: int,
     capacity: int,
     max_work: float,
-) -> tuple[np.ndarray, int, float]:
-    """Returns the one-norms by degree and then the remainder, the strings held, and the work."""
+) -> tuple[np.ndarray, np.ndarray, float, int, float]:
+    """Returns the strings, their polynomials, the remainder, how many are held, and the work."""
     words = strings.shape[1] // 2
     keys = np.zeros((2 * words, capacity), dtype=np.uint64)
     series, saved = np.zeros((capacity, degrees)), np.zeros((capacity, degrees))
@@ -99,7 +103,7 @@ def _expand(
         size *= 2
     slots = np.zeros(size, dtype=np.int64)
     key = np.zeros(2 * words, dtype=np.uint64)
-    norms, powers = np.zeros(degrees + 1), np.zeros(degrees + 1)
+    remainder, powers = 0.0, np.zeros(degrees + 1)
     # A literal 0 would make Numba compile `_entry` a second time.
     count: Any = np.int64(0)
     work = 0.0
@@ -123,7 +127,7 @@ def _expand(
             feeds, work = False, work + _TOUCH_WORK
             for k in range(degrees):
                 saved[moving, k] = series[entry, k]
-                norms[degrees] += abs(series[entry, k] * powers[degrees - k])
+                remainder += abs(series[entry, k] * powers[degrees - k])
                 feeds |= k < degrees - 1 and series[entry, k] != 0
             if feeds:
                 for k in range(degrees):
@@ -134,7 +138,7 @@ def _expand(
                 moving += 1
         work += count * words + moving * _LOOK_UP_WORK
         if work > max_work or count + moving >= capacity:
-            return norms, -1, work
+            return keys, series, remainder, -1, work
         for source in range(moving):
             quarter_turns = 3
             for word in range(words):
@@ -152,7 +156,4 @@ def _expand(
         entry = _entry(string, keys, slots, count)
         count += entry == count
         series[entry, 0] += rates[index]
-    for entry in range(count):
-        for k in range(degrees):
-            norms[k] += abs(series[entry, k])
-    return norms, count, work
+    return keys, series, remainder, count, work

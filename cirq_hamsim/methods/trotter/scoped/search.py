@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_hamsim import _progress
+from cirq_hamsim.gates.pauli_sweeps import step_gates
 from cirq_hamsim.hamiltonians.commutation import keeps_product
 from cirq_hamsim.hamiltonians.layers import by_flips, layered_sequences
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
@@ -29,6 +31,12 @@ _HOPELESS = 4.0
 # Candidates up to this much dearer than the cheapest may still win by dropping more terms.
 _RIVAL = 1.6
 _PRECISION = 0.01
+# A formula whose own error is below this share, and still fails, is held back by something else.
+_SETTLED = 1e-3
+
+
+class _NoUseError(Exception):
+    """More steps would not help."""
 
 
 class Choice(NamedTuple):
@@ -42,8 +50,10 @@ def sequences_of(paulis: PauliStrings) -> list[np.ndarray]:
     """The sequences that are worth a trial, with no two that give the same product."""
     found: list[np.ndarray] = []
     layered = layered_sequences(paulis)
-    for rows in [*(layered or [by_flips(paulis)]), np.arange(len(paulis))]:
-        if not any(keeps_product(paulis[each], np.argsort(each)[rows]) for each in found):
+    rivals = [*(layered or [by_flips(paulis)]), np.arange(len(paulis))]
+    gates = [step_gates(paulis[rows]) for rows in rivals]
+    for rows, own in zip(rivals, gates, strict=True):
+        if own <= _RIVAL * min(gates) and not any(keeps_product(paulis[each], np.argsort(each)[rows]) for each in found):
             found.append(rows)
     return found
 
@@ -78,6 +88,8 @@ class Search:
         may_drop &= bool(self._droppable)
         rivalry = _RIVAL if may_drop else 1.0
         found: list[Choice] = []
+        # The first finds an answer at any error. At the usual ones, order 2 is its best rival.
+        formulas = [formulas[0], *sorted(formulas[1:], key=lambda each: each.order != 2)]
         pairs = list(itertools.product(formulas, sequences))
         for done, (formula, rows) in enumerate(pairs):
             _progress.report("Choosing the steps", done, len(pairs))
@@ -119,17 +131,22 @@ class Search:
 
         def measure(steps: int, give_up: float) -> float:
             budgets[steps] = self._judged(one._replace(steps=steps), give_up)
-            return math.fsum(budgets[steps].values())
+            total, own = math.fsum(budgets[steps].values()), budgets[steps]["product formula"]
+            if total > self._error and own < _SETTLED * self._error:
+                raise _NoUseError
+            return total
 
-        found = fewest_verified_steps(
-            measure,
-            lambda steps: 0.0,
-            order=one.formula.order,
-            error=self._error,
-            guess=1 if limit == math.inf else most,
-            most=most,
-            slack=_PRECISION,
-        )
+        found = None
+        with contextlib.suppress(_NoUseError):
+            found = fewest_verified_steps(
+                measure,
+                lambda steps: 0.0,
+                order=one.formula.order,
+                error=self._error,
+                guess=1 if limit == math.inf else most,
+                most=most,
+                slack=_PRECISION,
+            )
         if limit == math.inf:
             self._spent = 0.0  # The first answer is not optional.
         return found and Choice(one._replace(steps=found[0]), budgets[found[0]])
