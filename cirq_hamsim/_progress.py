@@ -14,10 +14,10 @@ _FORMAT = "{desc}: {percentage:3.0f}%|{bar:20}| {elapsed}"
 
 
 @contextlib.contextmanager
-def shown() -> Iterator[None]:
+def shown(*, unless: bool = False) -> Iterator[None]:
     """Lets `report` draw a bar, in a terminal or a notebook. Nested uses share the outer bar."""
     is_watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
-    if _BAR.get() is not None or not is_watched:
+    if unless or _BAR.get() is not None or not is_watched:
         yield
         return
     import tqdm

@@ -27,6 +27,7 @@ def option(text: str, *names: str, panel: str | None = None, metavar: str | None
 
 _reading = functools.partial(option, panel="Reading the file")
 _method = functools.partial(option, panel="Method")
+_question = functools.partial(option, panel="What the error is for")
 _device = functools.partial(option, panel="Device")
 
 Json = Annotated[bool, option("Print JSON in place of a table.", "--json")]
@@ -71,6 +72,36 @@ class Evolution:
         ),
     ] = None
     start_time: Annotated[float, option("When to start, if H depends on time.")] = 0.0
+    initial_state: Annotated[
+        str | None,
+        _question("Plan for this state alone: 0, 1, + or - for each qubit, or an index."),
+    ] = None
+    observable: Annotated[
+        list[str] | None,
+        _question(
+            'What to measure, such as "Z0 Z1". May be repeated. The error is then that of these '
+            "values, but in run only beside --initial-state or --guarantee."
+        ),
+    ] = None
+    guarantee: Annotated[
+        str | None, _question("The weakest to accept: proven, verified (the default) or estimated.")
+    ] = None
+
+    def keywords(self, num_qubits: int) -> dict[str, Any]:
+        """The keyword arguments that `evolve` and `compare` share."""
+        state = self.initial_state
+        return {
+            "start_time": self.start_time,
+            "initial_state": None if state is None else read_state(state, num_qubits),
+            "observables": {text: text for text in self.observable or ()} or None,
+            "guarantee": self.guarantee or "verified",
+        }
+
+
+def read_state(text: str, num_qubits: int) -> int | str:
+    """Digits that could be bits are never taken for an index: 10 would then mean two things."""
+    could_be_bits = len(text) > 1 and set(text) <= {"0", "1"}
+    return text if could_be_bits or not text.isdecimal() or len(text) > num_qubits else int(text)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -113,9 +144,8 @@ class Choice:
         error = evolution.error
         if error is None and self.steps is None and self.max_weight is None:
             error = DEFAULT_ERROR
-        return hs.evolve(
-            hamiltonian, evolution.time, error, self.configured(), start_time=evolution.start_time
-        )
+        keywords = evolution.keywords(hamiltonian.num_qubits)
+        return hs.evolve(hamiltonian, evolution.time, error, self.configured(), **keywords)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -49,9 +49,8 @@ def compare(source: Source, evolution: Evolution, plot: Plot = None, as_json: Js
     error = DEFAULT_ERROR if evolution.error is None else evolution.error
     hamiltonian = source.load()
     with output.progress_bar("planning", "method") as progress:
-        table = hs.compare(
-            hamiltonian, evolution.time, error, start_time=evolution.start_time, progress=progress
-        )
+        keywords = evolution.keywords(hamiltonian.num_qubits)
+        table = hs.compare(hamiltonian, evolution.time, error, progress=progress, **keywords)
     if as_json:
         output.print_json("compare", table.summary())
     else:

@@ -8,7 +8,16 @@ from typing import Annotated, Any
 import cirq_hamsim as hs
 from cirq_hamsim._files import write_atomically
 from cirq_hamsim.cli import output
-from cirq_hamsim.cli.options import Choice, Evolution, Hardware, Json, Plot, Source, option
+from cirq_hamsim.cli.options import (
+    Choice,
+    Evolution,
+    Hardware,
+    Json,
+    Plot,
+    Source,
+    option,
+    read_state,
+)
 from cirq_hamsim.cli.planning import emitted_plan
 from cirq_hamsim.errors import HamsimError, check_count
 
@@ -19,9 +28,10 @@ _simulation = functools.partial(option, panel="Simulation")
 class Simulation:
     """How to run the shots."""
 
-    state: Annotated[str, _simulation("The initial state: a bit for each qubit, or an index.")] = (
-        "0"
-    )
+    state: Annotated[
+        str | None,
+        _simulation("The state to run from, without planning for it. By default --initial-state."),
+    ] = None
     shots: Annotated[int, _simulation("How many runs.")] = 10
     seed: Annotated[int | None, _simulation("Fixes the result.")] = None
     engine: Annotated[str, _simulation("cirq, fast or density_matrix.")] = "cirq"
@@ -29,30 +39,20 @@ class Simulation:
         str | None, _simulation('"calibrated", or the error of a two-qubit gate, such as 0.005.')
     ] = None
     noise_scale: Annotated[float, _simulation("Multiplies the noise.")] = 1.0
-    observable: Annotated[
-        list[str] | None, _simulation('What to measure, such as "Z0 Z1". May be repeated.')
-    ] = None
     scheduler: Annotated[str | None, _simulation("A Dask scheduler.", metavar="ADDRESS")] = None
     checkpoint: Annotated[
         Path | None, _simulation("Keep finished shots here, and resume from it.", metavar="FILE")
     ] = None
 
-    def arguments(self, num_qubits: int) -> dict[str, Any]:
+    def arguments(self, evolution: Evolution, num_qubits: int) -> dict[str, Any]:
         """The keyword arguments of `simulate`."""
         shared = ("shots", "seed", "engine", "noise_scale", "checkpoint")
         return {name: getattr(self, name) for name in shared} | {
-            "initial_state": self._initial_state(num_qubits),
+            "initial_state": None if self.state is None else read_state(self.state, num_qubits),
             "noise": self._noise(),
-            "observables": {text: text for text in self.observable or ()},
+            "observables": {text: text for text in evolution.observable or ()},
             "executor": self.scheduler,
         }
-
-    def _initial_state(self, num_qubits: int) -> int | str:
-        # Digits that could be bits are never taken for an index: 10 would then mean two things.
-        could_be_bits = len(self.state) > 1 and set(self.state) <= {"0", "1"}
-        if could_be_bits or not self.state.isdecimal() or len(self.state) > num_qubits:
-            return self.state
-        return int(self.state)
 
     def _noise(self) -> Any:
         if self.noise in (None, "calibrated"):
@@ -84,7 +84,10 @@ def run(
     sources = source.file, hardware.device, hardware.calibration
     output.check_destinations(destination, simulation.checkpoint, plot=plot, sources=sources)
     hamiltonian = source.load()
-    arguments = simulation.arguments(hamiltonian.num_qubits)
+    arguments = simulation.arguments(evolution, hamiltonian.num_qubits)
+    if evolution.initial_state is None and evolution.guarantee is None:
+        # Alone, --observable only says what to measure, and the error is still the state's.
+        evolution = dataclasses.replace(evolution, observable=None)
     on_device = any(
         given is not None
         for given in (hardware.device, hardware.calibration, hardware.gate, simulation.noise)

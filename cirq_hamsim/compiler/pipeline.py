@@ -10,6 +10,7 @@ import attrs
 import cirq
 import numpy as np
 
+from cirq_hamsim import _progress
 from cirq_hamsim.compiler.compiled import Compiled, DeviceWarning
 from cirq_hamsim.compiler.emit.cirq_objects import all_pieces, has_feed_forward, has_reset
 from cirq_hamsim.compiler.native_program import AdaptiveCode, FixedCode
@@ -98,10 +99,11 @@ def compile(
         tags_to_ignore=check_tags(tags_to_ignore),
         progress=progress,
     )
-    if isinstance(source, Program):
-        compiled = _compile_best_program(source, settings)
-    else:
-        compiled = _compile_circuit(source, settings)
+    with _progress.shown(unless=progress is not None):
+        if isinstance(source, Program):
+            compiled = _compile_best_program(source, settings)
+        else:
+            compiled = _compile_circuit(source, settings)
     plan = charge(compiled.plan, compiled.rounding, compiled._measured)
     compiled = attrs.evolve(compiled, plan=plan)
     if compiled.gate in ("syc", "sqrt_iswap") and cirq.is_parameterized(compiled):
@@ -235,8 +237,7 @@ class _Compilation:
 
     def report(self, stage: int) -> None:
         """Tells the caller how far the work has come."""
-        if self.progress:
-            self.progress(stage, _STAGES)
+        (self.progress or _progress.reporter("Compiling"))(stage, _STAGES)
 
     def _read(self, program: Program) -> list[Statement]:
         sections = program.sections(attempts=self.attempts)

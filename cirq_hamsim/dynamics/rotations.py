@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 # Columns go through all the rotations in tiles that stay in the processor's cache.
 _TILE = 32
 _LARGEST_SQUARED = 1024
+_CANCELLED = 2.0**-51
 
 
 class Masks(NamedTuple):
@@ -34,13 +36,15 @@ def rotate(masks: Masks, rows: np.ndarray, angles: np.ndarray, states: np.ndarra
     """Applies exp(-i angles[k] P[rows[k]]), k = 0 first, to a vector or to each column."""
     columns = states.reshape(len(states), -1)
     x, z, y = (mask[rows] for mask in masks)
-    cosines, sines = np.cos(angles), np.sin(angles)
+    angles = np.where(y & 2, -angles, angles)
+    # Neighbours with the same flips and parity commute, and act as one rotation on each pair.
+    starts = np.append(np.flatnonzero(np.diff(x << 1 | y & 1, prepend=-1)), len(x))
     signs = 1.0 - 2.0 * (np.bitwise_count(np.arange(len(states))) & 1)
     result = np.empty(columns.shape, dtype=complex)
     for start in range(0, columns.shape[1], _TILE):
         tile = columns[:, start : start + _TILE]
         real, imag = (np.array(part, dtype=float, order="C") for part in (tile.real, tile.imag))
-        _rotate(x, z, y, cosines, sines, signs, real, imag)
+        _rotate(x, z, y, angles, starts, signs, real, imag)
         result[:, start : start + _TILE] = real + 1j * imag
     return result.reshape(states.shape)
 
@@ -71,20 +75,31 @@ def _rotate(
     x: np.ndarray,
     z: np.ndarray,
     y: np.ndarray,
-    cosines: np.ndarray,
-    sines: np.ndarray,
+    angles: np.ndarray,
+    starts: np.ndarray,
     signs: np.ndarray,
     real: np.ndarray,
     imag: np.ndarray,
 ) -> None:
     size, width = real.shape
-    for k in range(len(x)):
-        cosine, sine = cosines[k], -sines[k] if y[k] & 2 else sines[k]
+    for run in range(len(starts) - 1):
+        k, stop = starts[run], starts[run + 1]
+        first = angles[k]
+        cosine, sine, known = math.cos(first), math.sin(first), first
         for a in range(size):
             b = a ^ x[k]
             if b < a:
                 continue
-            to_a, to_b = sine * signs[b & z[k]], sine * signs[a & z[k]]
+            angle = first * signs[a & z[k]]
+            for other in range(k + 1, stop):
+                angle += angles[other] * signs[a & z[other]]
+            # The strings of a hop cancel on most pairs, to within the rounding that is allowed.
+            if abs(angle) <= _CANCELLED * abs(first):
+                continue
+            if abs(angle) != abs(known):
+                cosine, sine, known = math.cos(angle), math.sin(angle), angle
+            to_b = sine if angle == known else -sine
+            to_a = -to_b if y[k] & 1 else to_b
             real_a, imag_a, real_b, imag_b = real[a], imag[a], real[b], imag[b]
             if a == b:
                 for c in range(width):

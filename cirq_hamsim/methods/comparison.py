@@ -22,6 +22,10 @@ _CANDIDATES = ("trotter", "qdrift", "qsp", "taylor", "bcs-amplify", "bcs")
 _HEADINGS = ("method", "qubits", "queries", "two-qubit gates", "error bound", "choices")
 # Compiling can shorten a product formula, against the other methods, by up to about this factor.
 _COMPILER_FAVOUR = 10
+# The other methods take minutes to route past this many gates, and routing then multiplies them.
+_SLOW_GATES, _ROUTED_FAVOUR = 1e5, 50
+# A circuit that finishes less often than this can only be simulated, or run with feed-forward.
+_HOPELESS = 1e-4
 
 
 @attrs.frozen
@@ -151,7 +155,7 @@ def compare(
     )
     if isinstance(methods, str | Method):
         methods = [methods]
-    with _progress.shown():
+    with _progress.shown(unless=progress is not None):
         return _compare(task, list(_CANDIDATES if methods is None else methods), progress)
 
 
@@ -160,17 +164,28 @@ class Auto(Method):
     """Of the methods that apply, the one with the fewest expected two-qubit gates.
 
     It never takes qDRIFT, whose bound does not hold for the one circuit that a user would run.
-    Where a product formula comes close, the compiler tries that too, and keeps the shorter.
+    Where a product formula comes close, the compiler tries that too, and keeps the shorter. A
+    formula compiles in seconds at any length, so it also replaces a plan that would be slow.
     """
 
     def plan(self, task: Task) -> Plan:
         table = _compare(task, [name for name in _CANDIDATES if name != "qdrift"], None)
-        best, formula = table.best, table.plans.get("trotter")
-        if formula is not None and best is not formula and not best.adaptive:
-            close = formula.cost().two_qubit_gates <= _COMPILER_FAVOUR * best.cost().two_qubit_gates
+        best = min(table.plans.values(), key=_practical_gates, default=None) or table.best
+        formula = table.plans.get("trotter")
+        if formula is None or formula is best:
+            return best
+        gates, rival = best.cost().two_qubit_gates, formula.cost().two_qubit_gates
+        if gates > _SLOW_GATES and rival <= _ROUTED_FAVOUR * gates:
+            return formula
+        if not best.adaptive and rival <= _COMPILER_FAVOUR * gates:
             # The plan is frozen, but nobody else has seen it yet.
-            object.__setattr__(best, "alternative", formula if close else None)
+            object.__setattr__(best, "alternative", formula)
         return best
+
+
+def _practical_gates(plan: Plan) -> float:
+    penalty = _COMPILER_FAVOUR if plan.success_probability() < _HOPELESS else 1
+    return penalty * plan.cost().two_qubit_gates
 
 
 def as_method(method: str | Method) -> Method:

@@ -47,7 +47,7 @@ def _sum_over_groups(x: np.ndarray, z: np.ndarray, weights: np.ndarray) -> float
                 for level in range(6):
                     bits ^= bits >> np.uint64(32 >> level)
                 fitting[kept] = other
-                kept += np.int64(bits & np.uint64(1))
+                kept += 1 if bits & np.uint64(1) else 0
             fits = kept
         total, kept = total + math.sqrt(squares), 0
         for other in left[:count]:

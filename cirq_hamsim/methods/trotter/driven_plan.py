@@ -11,6 +11,7 @@ import attrs
 import cirq
 import numpy as np
 
+from cirq_hamsim import _progress
 from cirq_hamsim.dynamics.rotations import Masks, rotate, sweep_rows
 from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.gates.cost import Cost
@@ -227,6 +228,7 @@ class _Reference:
         return self._matrix(self.choice.timing, self.choice.steps)
 
     def _matrix(self, timing: Timing, steps: int) -> np.ndarray:
+        _progress.report(f"Verifying {steps:,} steps")
         paulis, angles = self.terms.paulis, self.terms.angles(timing, steps)
         table = sweep_rows(np.arange(len(paulis)), len(angles), mirrored=timing.formula.mirrored)
         turns = np.take_along_axis(angles, table, axis=1).ravel()

@@ -47,7 +47,8 @@ def error_series(
         if held < 0:
             return
         if degrees > formula.order:
-            norms.append(grouped_norm(*np.hsplit(keys[:, :held].T, 2), series[:held, -1]))
+            x, z = np.hsplit(keys[:, :held].T, 2)
+            norms.append(grouped_norm(x, z, series[:held, -1]))
         if degrees >= formula.order:
             yield np.array([*norms, remainder])
         growth, count, max_work = max(1.0, held / count), held, max_work - spent

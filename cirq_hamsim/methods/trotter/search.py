@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_hamsim import _progress
 from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.gates.pauli_sweeps import step_gates
 from cirq_hamsim.hamiltonians.layers import layered_sequences
@@ -134,6 +135,7 @@ class Search:
             outclassed = formula.order == 1 < best.formula.order and _price(best) > _MANY_SWEEPS
             if outclassed or sweep_price(formula, 1) >= _price(best):
                 continue
+            _progress.report(f"Bounding the error of order {formula.order}")
             work = _SERIES_WORK / min(2, len(formulas))
             bound = bounds.listed_sequence(formula, max_work=work, error=room)
             if len(bound.polynomials) == 1:
@@ -164,9 +166,15 @@ class Search:
                 most = max(1, math.ceil(price / 1.25))
             if sweep_price(formula, most) >= price:
                 most -= 1
-            if best and (
-                (price > _MANY_SWEEPS and (formula.name == "suzuki" or formula.order == 2))
-                or not self.verifier.can_spare(formula, most)
+            # One long step is often far too precise, and the next formula's steps are shorter.
+            is_coarse = best and best.steps == 1 and formula is formulas[1]
+            if (
+                best
+                and not is_coarse
+                and (
+                    (price > _MANY_SWEEPS and (formula.name == "suzuki" or formula.order == 2))
+                    or not self.verifier.can_spare(formula, most)
+                )
             ):
                 continue
             guess = most if best else likely_steps(formula)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
+from cirq_hamsim import _progress
 from cirq_hamsim.dynamics import binary_bases
 from cirq_hamsim.dynamics.rotations import Masks, rotate, sweep_rows
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
@@ -90,7 +91,8 @@ class Verifier:
         # Real strings give symmetric rotations, so a step's second half is its first, transposed.
         halve = self._real and formula.mirrored
         length, worst = table.size // 2 if halve else table.size, 0.0
-        for angles, exact in zip(self._angles, self._exact, strict=True):
+        for block, (angles, exact) in enumerate(zip(self._angles, self._exact, strict=True)):
+            _progress.report(f"Verifying {steps:,} steps", block, len(self._angles))
             turns = (fractions * angles[table]).ravel()[:length]
             step = rotate(self._masks, table.ravel()[:length], turns, np.eye(self._size))
             step = step.T @ step if halve else step

@@ -53,7 +53,9 @@ def sequences_of(paulis: PauliStrings) -> list[np.ndarray]:
     rivals = [*(layered or [by_flips(paulis)]), np.arange(len(paulis))]
     gates = [step_gates(paulis[rows]) for rows in rivals]
     for rows, own in zip(rivals, gates, strict=True):
-        if own <= _RIVAL * min(gates) and not any(keeps_product(paulis[each], np.argsort(each)[rows]) for each in found):
+        if own <= _RIVAL * min(gates) and not any(
+            keeps_product(paulis[each], np.argsort(each)[rows]) for each in found
+        ):
             found.append(rows)
     return found
 
