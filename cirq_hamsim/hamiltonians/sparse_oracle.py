@@ -44,6 +44,7 @@ class OracleWires:
         step: Input: the time is `start + interval * step`. It is empty if the time is known.
         start: See `step`.
         interval: See `step`.
+        steps: The step is below this.
         row: Output: the entry's row, or 0 where `entry` gives None.
         missing: Output: one qubit, 1 where `entry` gives None.
         sign: Output: one qubit, 1 where the part asked for is negative.
@@ -57,6 +58,7 @@ class OracleWires:
     step: tuple[cirq.Qid, ...]
     start: float
     interval: float
+    steps: int = 1
     row: tuple[cirq.Qid, ...]
     missing: tuple[cirq.Qid, ...]
     sign: tuple[cirq.Qid, ...]

@@ -91,8 +91,7 @@ class OracleCall(Classical):
             raise HamsimError(
                 "This SparseOracle's calls are opaque, so they cannot be lowered to gates. Give it "
                 'circuit=, a function that builds one call, or circuit="table" if it is small. '
-                "Inside a TimeDependent, give its matrix() instead. Counting with resources() and "
-                "simulating the plan need neither."
+                "Counting with resources() and simulating the plan need neither."
             )
         if not callable(circuit):
             return _table(self).on(*qubits)
@@ -100,13 +99,17 @@ class OracleCall(Classical):
         registers = dict(zip(names, map(tuple, cut(qubits, *self.sizes())), strict=False))
         clock = self.clock
         wires = OracleWires(
-            start=clock.start, interval=clock.interval, scratch=tuple(scratch), **registers
+            start=clock.start,
+            interval=clock.interval,
+            steps=clock.steps,
+            scratch=tuple(scratch),
+            **registers,
         )
         return _vetted(circuit(wires), {*qubits, *scratch})
 
     def cost(self) -> Cost:
         inside = Cost() if self.oracle.circuit is None else super().cost()
-        return attrs.evolve(inside, queries=0, oracle_calls=1)
+        return attrs.evolve(inside, queries=0, oracle_calls=max(1, inside.oracle_calls))
 
     def __pow__(self, exponent: object) -> Self:
         return self if exponent in (1, -1) else NotImplemented

@@ -98,7 +98,7 @@ class OracleSplitting(Splitting):
         bits = (
             bits_for(self.one_norm, tolerance) if oracle.value_bits is None else oracle.value_bits
         )
-        if oracle.max_entry:
+        if oracle.max_entry and not self._drives:  # A sum's circuit checks those of its terms.
             check_circuit(oracle, clock, bits)
         return Colouring(oracle, bits, clock), 0.0 if exact else math.ldexp(self.one_norm, -bits)
 

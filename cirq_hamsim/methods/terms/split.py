@@ -34,7 +34,8 @@ def split(hamiltonian: Hamiltonian, *, start_time: float, time: float) -> Splitt
         return OracleSplitting(hamiltonian, start_time, time)
     if not isinstance(hamiltonian, TimeDependent):
         raise HamsimError(f"Cannot split a {type(hamiltonian).__name__} into terms.")
-    if any(isinstance(operator, SparseOracle) for _, operator in hamiltonian.terms):
-        oracle, drives = merged_oracle(hamiltonian, start_time, start_time + time)
+    # An oracle that asks for a table is small, and known parts cost far less than a black box.
+    if any(isinstance(h, SparseOracle) and h.circuit != "table" for _, h in hamiltonian.terms):
+        oracle, drives = merged_oracle(hamiltonian, start_time, time)
         return OracleSplitting(oracle, start_time, time, drives)
     return DrivenSplitting(hamiltonian, start_time, time)
