@@ -177,4 +177,4 @@ def _with_keys(tape: Tape, measurements: Sequence[cirq.Gate | None]) -> Tape:
     chosen = np.flatnonzero(rows[:, KIND] == MEASURE)
     events: list[Any] = [measurements[query] for query in rows[chosen, ITEM].tolist()]
     rows[chosen, ITEM] = np.arange(len(chosen))
-    return Tape(rows, tape.ones, tape.twos, tuple(events))
+    return Tape(rows, tape.ones, tape.twos, tuple(events), tape.conditions)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
 
 import attrs
 import cirq
@@ -109,11 +110,15 @@ class _Reading:
             if type(given) is not cirq.GateOperation and self.reader.is_kept(given):
                 self._add_kept(operation, tags_of(given), wires, when)
                 continue
-            if not when and self.queries and self.queries.take(operation, wires):
+            if self.queries and self.queries.take(operation, wires, when):
                 continue
             if self.queries:
                 self._close()
-            if when or not isinstance(operation.gate, Composite):
+            if _is_pauli_query(operation.gate) and (not when or wires[0] in self.clean):
+                self._close()
+                self.queries = _OpenRun(wires[0], wires[0] in self.clean, self.post_selected)
+                self.queries.take(operation, wires, when)
+            elif when or not isinstance(operation.gate, Composite):
                 self._add_plain(operation, wires, when)
             else:
                 self._add_composite(operation, operation.gate, wires)
@@ -149,10 +154,6 @@ class _Reading:
                 check_finite(gate.angles)
             if gate.angles.size and gate.repetitions:
                 self._add_statement(Sweeps(gate, wires))
-        elif _is_pauli_query(gate):
-            self._close()
-            self.queries = _OpenRun(wires[0], wires[0] in self.clean, self.post_selected)
-            self.queries.take(operation, wires)
         elif not isinstance(gate, PauliRotation) and _has_structure(gate):
             self.add_all(cirq.flatten_to_ops(gate.build(operation.qubits, ())), ())
         else:
@@ -208,36 +209,56 @@ class _OpenRun:
 
     def __init__(self, ancilla: int, is_clean: bool, post_selected: bool) -> None:
         self.ancilla, self.is_clean, self.post_selected = ancilla, is_clean, post_selected
-        self.operations: list[tuple[cirq.Operation, list[int]]] = []
+        self.operations: list[tuple[cirq.Operation, list[int], Conditions]] = []
         self.gates: list[FractionalQuery | ExactRotation] = []
         self.targets: list[list[int]] = []
         self.measurements: list[cirq.Gate | None] = []
         self.reset: list[bool] = []
         self.clean: list[bool] = []
+        self.when: list[Conditions] = []
+        # Gates move within a run, so none of them may wait for one of its own measurements.
+        self.written: set[cirq.MeasurementKey] = set()
+        self.awaited: set[cirq.MeasurementKey] = set()
 
-    def take(self, operation: cirq.Operation, wires: list[int]) -> bool:
+    def take(self, operation: cirq.Operation, wires: list[int], when: Conditions) -> bool:
         """Adds an operation if it continues the run."""
-        gate = operation.gate
-        if not wires or wires[0] != self.ancilla:
+        gate, targets = operation.gate, wires[1:]
+        keys = {key for condition in when for key in condition.keys}
+        if when and type(gate) is PauliRotation and self._is_correction(gate, wires):
+            gate, targets = ExactRotation(ControlledPauli(gate.letters), gate.angle), wires
+        elif not wires or wires[0] != self.ancilla:
+            return False
+        if when and not (_is_pauli_query(gate) and self.is_clean and keys.isdisjoint(self.written)):
             return False
         if type(gate) is cirq.ResetChannel:
             self.reset[-1] = self.is_clean = True
         elif type(gate) is cirq.MeasurementGate:
             if len(wires) > 1 or self.reset[-1] or self.measurements[-1] is not None:
                 return False
+            if gate.mkey in self.awaited:
+                return False
+            self.written.add(gate.mkey)
             self.measurements[-1] = gate
             self.is_clean = self.post_selected and not gate.invert_mask and not gate.confusion_map
         elif isinstance(gate, FractionalQuery | ExactRotation) and _is_pauli_query(gate):
             self.gates.append(gate)
-            self.targets.append(wires[1:])
+            self.targets.append(targets)
+            self.when.append(when)
+            self.awaited |= keys
             self.measurements.append(None)
             self.reset.append(False)
             self.clean.append(self.is_clean)
             self.is_clean = self.is_clean and type(gate) is ExactRotation
         else:
             return False
-        self.operations.append((operation, wires))
+        self.operations.append((operation, wires, when))
         return True
+
+    def _is_correction(self, gate: PauliRotation, wires: list[int]) -> bool:
+        """Whether a rotation is about the string that was queried last."""
+        last: Any = self.gates[-1].term
+        is_alike = (last.letters, self.targets[-1]) == (gate.letters, wires)
+        return is_alike and not cirq.is_parameterized(gate)
 
     def finish(self, system_size: int) -> Queries:
         """The statement. In a program its strings span the whole system, as the free order's do."""
@@ -257,12 +278,13 @@ class _OpenRun:
             measured=np.array([gate is not None for gate in self.measurements]),
             reset=np.array(self.reset),
             clean=np.array(self.clean),
+            when=tuple(self.when) if any(self.when) else (),
         )
         check_finite(run.angles)
         return Queries(run, [*wires, self.ancilla], self.measurements, self.operations)
 
 
-def _is_pauli_query(gate: cirq.Gate) -> bool:
+def _is_pauli_query(gate: cirq.Gate | None) -> bool:
     return isinstance(gate, FractionalQuery | ExactRotation) and type(gate.term) is ControlledPauli
 
 

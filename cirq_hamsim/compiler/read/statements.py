@@ -14,7 +14,7 @@ from cirq_hamsim.compiler.read.flattening import (
     flatten_period,
     width,
 )
-from cirq_hamsim.compiler.tape import Tape
+from cirq_hamsim.compiler.tape import Conditions, Tape
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 
@@ -31,6 +31,7 @@ class QueryRun:
         measured: Whether the ancilla is measured after the gate.
         reset: Whether it is then reset.
         clean: Whether the ancilla may be taken to be |0> before the gate.
+        when: The conditions under which the gate runs. It is empty if no gate has any.
     """
 
     paulis: PauliStrings
@@ -40,6 +41,7 @@ class QueryRun:
     measured: np.ndarray
     reset: np.ndarray
     clean: np.ndarray
+    when: tuple[Conditions, ...] = ()
 
 
 class Repeat(NamedTuple):
@@ -79,7 +81,7 @@ class Queries(NamedTuple):
     run: QueryRun
     wires: list[int]
     measurements: list[cirq.Gate | None]
-    operations: list[tuple[cirq.Operation, list[int]]]
+    operations: list[tuple[cirq.Operation, list[int], Conditions]]
 
     @property
     def paulis(self) -> PauliStrings:
@@ -89,8 +91,8 @@ class Queries(NamedTuple):
     def plainly(self) -> list[Statement]:
         """The same, as ordinary gates."""
         builder = TapeBuilder(0)
-        for operation, wires in self.operations:
-            builder.add(operation, wires)
+        for operation, wires, when in self.operations:
+            builder.add(operation, wires, when)
         return [builder.finish()]
 
 

@@ -17,7 +17,7 @@ from cirq_hamsim.compiler.synthesise.network import (
     exponentials,
     fixed_matrices,
 )
-from cirq_hamsim.compiler.tape import MEASURE, ONE, RESET, TWO, Tape
+from cirq_hamsim.compiler.tape import MEASURE, ONE, RESET, TWO, Conditions, Tape
 
 # SYC is a swap and a controlled phase of 5π/6, which can tell states apart by this much at most.
 _SYC_STRENGTH = np.sin(5 * np.pi / 12)
@@ -25,8 +25,12 @@ _SYC_STRENGTH = np.sin(5 * np.pi / 12)
 _TO_Z = np.array([np.linalg.eigh(-pauli)[1].conj().T for pauli in moves.PAULIS])
 
 
-def corrected_queries(run: QueryRun) -> np.ndarray | None:
-    """For each fractional query, the total angle of the exact rotations next to it on its string.
+# For each fractional query, the total angle of its exact rotations under each set of conditions.
+Corrections = list[dict[Conditions, float]]
+
+
+def corrected_queries(run: QueryRun) -> Corrections | None:
+    """For each fractional query, the exact rotations next to it on its string.
 
     None if the run is not of the kind that `query_tape` takes: on a clean ancilla throughout, and
     with every exact rotation beside such a query.
@@ -35,14 +39,15 @@ def corrected_queries(run: QueryRun) -> np.ndarray | None:
     if not len(fractional) or not run.clean.all() or (run.measured | run.reset)[run.exact].any():
         return None
     strings = np.hstack([run.paulis.x, run.paulis.z])
-    corrections = np.zeros(len(fractional))
+    corrections: Corrections = [{} for _ in fractional]
     for exact in np.flatnonzero(run.exact).tolist():
         after = int(np.searchsorted(fractional, exact))
         beside = [i for i in (after - 1, after) if 0 <= i < len(fractional)]
         alike = [i for i in beside if (strings[fractional[i]] == strings[exact]).all()]
         if not alike:
             return None
-        corrections[alike[0]] += run.signs[exact] * run.angles[exact]
+        turns, when = corrections[alike[0]], run.when[exact] if run.when else ()
+        turns[when] = turns.get(when, 0.0) + run.signs[exact] * run.angles[exact]
     return corrections
 
 
@@ -64,9 +69,12 @@ def with_identities(
 
 
 def query_tape(
-    actions: np.ndarray, backwards: np.ndarray, run: QueryRun, corrections: np.ndarray, gate: str
+    actions: np.ndarray, backwards: np.ndarray, run: QueryRun, corrections: Corrections, gate: str
 ) -> Tape:
     """The gates of a run.
+
+    Of a conditioned query, only the turns of the ancilla get the condition. Without them it stays
+    in |0>, so the gates between them do nothing but move it.
 
     Args:
         actions: Their terms number the run's fractional queries. A query of the identity is an
@@ -91,7 +99,14 @@ def query_tape(
     signs = np.where(queries, actions[:, SIGN] * run.signs[places], 1)
     letters = np.where(queries | partner, actions[:, LETTERS] // 4, 2)
     before, after = _ancilla_turns(angles)
-    before[~opens], after[~closes] = np.eye(2), np.eye(2)
+    numbers: dict[Conditions, int] = {(): 0}
+    guards = np.zeros(len(actions), dtype=np.int64)
+    if run.when:
+        guards = np.array([numbers.setdefault(when, len(numbers)) for when in run.when])[places]
+        guards[~(queries | partner)] = 0
+    guarded_before, guarded_after = opens & (guards > 0), closes & (guards > 0)
+    ancilla_turns = [before[guarded_before], after[guarded_after]]
+    before[~opens | guarded_before], after[~closes | guarded_after] = np.eye(2), np.eye(2)
 
     # Undoing a swap with the ancilla is the same move from the other side.
     swapped = (actions[:, KIND] == moves.SWAP) & (actions[:, LETTERS] >= 0) & ~single
@@ -103,48 +118,61 @@ def query_tape(
     branches = after[:, None] @ (flips[..., None] * before[:, None])
     if gate == "syc":
         weak = swapped & opens & (np.abs(2 * before[:, 0, 0] * before[:, 1, 0]) <= _SYC_STRENGTH)
+        weak &= ~guarded_before
         branches[weak] = _syc_branches(branches[weak, :, :, 0], before[weak, :, 0])
     bases = _TO_Z[letters[paired]]
     twos = np.einsum("kui,kuj,kuab->kiajb", bases.conj(), bases, branches[paired]).reshape(-1, 4, 4)
     twos[swapped[paired]] = moves.SWAP_MATRIX @ twos[swapped[paired]]
 
     # A correction goes where the string is in place: before a query, or after one run backwards.
-    turns = np.where(queries & ~single, actions[:, SIGN] * corrections[actions[:, TERM]], 0.0)
-    on_one, on_two = (turns != 0) & ~leading, (turns != 0) & leading
-    both = 4 * letters[on_two] + letters[other[on_two]]
-    forth, back = fixed_matrices(backwards=False), fixed_matrices(backwards=True)
-    ones = [
-        forth[0],
-        back[0],
-        branches[alone, 0],
-        exponentials(moves.PAULIS[letters[on_one]], turns[on_one]),
+    fixes = [
+        (action, turn, numbers.setdefault(when, len(numbers)))
+        for action in np.flatnonzero(queries & ~single).tolist()
+        for when, turn in corrections[actions[action, TERM]].items()
     ]
+    fixed, turns, fix_guards = np.array(fixes).reshape(-1, 3).T
+    fixed = fixed.astype(np.int64)
+    turns, on_two = turns * actions[fixed, SIGN], leading[fixed]
+    both = 4 * letters[fixed[on_two]] + letters[other[fixed[on_two]]]
+    forth, back = fixed_matrices(backwards=False), fixed_matrices(backwards=True)
+    on_one = exponentials(moves.PAULIS[letters[fixed[~on_two]]], turns[~on_two])
+    ones = [forth[0], back[0], branches[alone, 0], on_one, *ancilla_turns]
     tables = [forth[1], back[1], twos, exponentials(moves.PAULI_PAIRS[both], turns[on_two])]
     items = actions[:, KIND] + backwards * np.where(single, len(forth[0]), len(forth[1]))
-    corrected = np.zeros(len(actions), dtype=np.int64)
-    for table, run_here, fixed_here in ((ones, alone, on_one), (tables, paired, on_two)):
+    corrected = np.zeros(len(fixed), dtype=np.int64)
+    for table, run_here, fixed_here in ((ones, alone, ~on_two), (tables, paired, on_two)):
         starts = np.cumsum([len(part) for part in table])
-        items[run_here], corrected[fixed_here] = np.arange(*starts[1:3]), np.arange(*starts[2:])
+        items[run_here], corrected[fixed_here] = np.arange(*starts[1:3]), np.arange(*starts[2:4])
 
-    rows = np.full((len(actions), 5, 4), -1)
-    second = np.where(leading, actions[other, FIRST], -1)
-    rows[:, 0] = rows[:, 4] = np.column_stack(
-        [np.where(leading, TWO, ONE), actions[:, FIRST], second, corrected]
+    # Each action has five places: the turn before, itself, the turn after, measure and reset.
+    rows = np.zeros((len(actions), 5, 5), dtype=np.int64)
+    rows[:, :, :3] = [[kind, -1, -1] for kind in (ONE, ONE, ONE, MEASURE, RESET)]
+    rows[:, 0, 1] = np.where(single, sites[:, 0], sites[:, 1])
+    rows[:, 1, :4] = np.column_stack([np.where(single, ONE, TWO), sites, items])
+    rows[:, 2:, 1] = np.where(swapped | single, sites[:, 0], sites[:, 1])[:, None]
+    starts = np.cumsum([len(part) for part in ones])
+    rows[guarded_before, 0, 3], rows[guarded_after, 2, 3] = (
+        np.arange(*starts[3:5]),
+        np.arange(*starts[4:]),
     )
-    rows[:, 1] = np.column_stack([np.where(single, ONE, TWO), sites, items])
-    rows[:, 2:4, 0] = MEASURE, RESET
-    rows[:, 2:4, 1] = np.where(swapped | single, sites[:, 0], sites[:, 1])[:, None]
-    rows[:, 2, 3], rows[:, 3, 3] = places, 0
+    rows[:, 0, 4], rows[:, 2, 4], rows[:, 3, 3] = guards, guards, places
     ends, idle = (queries | partner) & closes, ~single & ~paired & (actions[:, KIND] == moves.STAY)
-    fixes = on_one | on_two
-    wanted = [
-        fixes & ~backwards,
-        ~idle,
-        ends & run.measured[places],
-        ends & run.reset[places],
-        fixes & backwards,
-    ]
-    return Tape(rows[np.column_stack(wanted)], np.concatenate(ones), np.concatenate(tables))
+    wanted = np.column_stack(
+        [
+            guarded_before,
+            ~idle,
+            guarded_after,
+            ends & run.measured[places],
+            ends & run.reset[places],
+        ]
+    )
+    second = np.where(on_two, actions[other[fixed], FIRST], -1)
+    fix_rows = np.column_stack(
+        [np.where(on_two, TWO, ONE), actions[fixed, FIRST], second, corrected, fix_guards]
+    )
+    firsts = np.append(0, np.cumsum(wanted.sum(axis=1)))
+    rows = np.insert(rows[wanted], firsts[fixed + backwards[fixed]], fix_rows, axis=0)
+    return Tape(rows, np.concatenate(ones), np.concatenate(tables), conditions=tuple(numbers)[1:])
 
 
 def _ancilla_turns(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,9 @@ import pytest
 import scipy.linalg
 
 import cirq_hamsim as hs
+from cirq_hamsim.gates.pauli_rotation import PauliRotation
+from cirq_hamsim.gates.queries.fractional_query import FractionalQuery
+from cirq_hamsim.gates.queries.self_inverse import ControlledPauli
 from tests.support import trace_distance
 
 X, Z = cirq.unitary(cirq.X), cirq.unitary(cirq.Z)
@@ -125,3 +128,40 @@ def test_only_the_recycled_encoding_unrolls():
     plan = hs.evolve("1 [X0] + 1 [Z0]", 0.1, 0.1, hs.BCS("compressed"))
     with pytest.raises(hs.HamsimError, match="recycled"):
         plan.circuit(attempts=3)
+
+
+@pytest.mark.filterwarnings("ignore:.*feed-forward")
+@pytest.mark.parametrize("gate, order", [("cz", 2), ("syc", 1)])
+def test_conditioned_queries_compile_to_the_same_protocol(gate, order):
+    h = "0.5 [X0 Y1 Z2] + -0.4 [Z0 Z2] + 0.3 [Y1 X2] + 0.3 [X1] + 0.2 [Z0 Z1]"
+    plan = hs.evolve(h, 0.08, method=hs.BCS("recycled", steps=1, order=order))
+    once, compiled = (hs.compile(plan, "grid:2x2", gate, attempts=n) for n in (1, 5))
+    assert compiled.two_qubit_gates < 11 * once.two_qubit_gates
+    state = cirq.testing.random_superposition(8, random_state=3)
+    expected = hs.simulate(compiled.plan, state, seed=0, engine="fast").density_matrix
+
+    qubits = [compiled.initial_layout[qubit] for qubit in (*plan.system_qubits, *plan.ancillas)]
+    faults = []
+    for seed in range(16):
+        simulator = cirq.Simulator(dtype=np.complex128, seed=seed, split_untangled_states=False)
+        result = simulator.simulate(
+            compiled.circuit, qubit_order=qubits, initial_state=np.kron(state, [1, 0])
+        )
+        records = {key: bits[None, None] for key, bits in result.measurements.items()}
+        if compiled.plan.finished(records, attempts=5)[0]:
+            faults.append(sum(bits.any() for key, bits in records.items() if "fault" in key))
+            assert trace_distance(result.final_state_vector[::2], expected) < 1e-7
+    assert max(faults) > 0
+
+
+def test_a_condition_on_a_query_of_the_same_run_waits_for_it():
+    system, control = cirq.LineQubit.range(2)
+    query = FractionalQuery(ControlledPauli("X"), np.pi / 4).on(control, system)
+    undo = PauliRotation("X", np.pi / 2).on(system).with_classical_controls("m")
+    readout = cirq.measure(control, key="m"), cirq.reset(control)
+    circuit = cirq.Circuit(cirq.reset(control), query, readout, undo)
+    compiled = hs.compile(circuit, "line:2", "cz")
+    qubits = [compiled.final_layout[qubit] for qubit in (system, control)]
+    for seed in range(6):
+        final = cirq.Simulator(seed=seed).simulate(compiled.circuit, qubit_order=qubits)
+        assert trace_distance(final.final_state_vector[::2], np.array([1, -1j]) / 2**0.5) < 1e-6
