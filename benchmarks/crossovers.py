@@ -14,6 +14,7 @@ PICTURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "crossovers.
 ERRORS = [10.0**-digits for digits in range(1, 15)]
 METHODS = {
     "BCS": "bcs",
+    "amplified BCS": "bcs-amplify",
     "Trotter 1": hs.Trotter(order=1),
     "Trotter 2": hs.Trotter(order=2),
     "best Trotter": "trotter",
@@ -70,11 +71,11 @@ def winners(table):
     return ", ".join(f"{name} from {ERRORS[k]:.0e}" if k else name for k, name in runs)
 
 
-def overtaken(table, name):
-    """The error from which BCS stays cheaper than a method."""
+def overtaken(table, name, ours):
+    """The error from which one form of BCS stays cheaper than a method."""
     if name not in table:
         return "n/a"
-    behind = [k for k, gates in enumerate(table["BCS"]) if gates >= table[name][k]]
+    behind = [k for k, gates in enumerate(table[ours]) if gates >= table[name][k]]
     if not behind:
         return "always"
     return "never" if behind[-1] == len(ERRORS) - 1 else f"{ERRORS[behind[-1] + 1]:.0e}"
@@ -85,20 +86,21 @@ def main():
     parser.add_argument("--plot", type=Path, default=PICTURE, help="where to write the picture")
     arguments = parser.parse_args()
     figure = matplotlib.figure.Figure(figsize=(11, 6.6), layout="constrained")
-    rivals, tables = list(METHODS)[1:], {}
-    print_header("problem", "cheapest", *(f"BCS beats {name} from" for name in rivals))
+    rivals, tables = list(METHODS)[2:], {}
+    print_header("problem", "cheapest", *(f"beats {name} from" for name in rivals))
     for ax, (title, problem) in zip(figure.subplots(2, 3).flat, problems().items(), strict=True):
         table = tables[title] = gates_by_method(*problem)
-        print_row([title, winners(table), *(overtaken(table, name) for name in rivals)])
+        pairs = ([overtaken(table, name, ours) for ours in list(METHODS)[:2]] for name in rivals)
+        print_row([title, winners(table), *(" / ".join(dict.fromkeys(pair)) for pair in pairs)])
         for name, gates in table.items():
             style = {
                 "color": f"C{list(METHODS).index(name)}",
-                "linewidth": 3 if name == "BCS" else 1.5,
+                "linewidth": 3 if "BCS" in name else 1.5,
             }
             ax.loglog(ERRORS, gates, label=name, **style)
         ax.set(title=title, xlabel="error", ylabel="two-qubit gates", xlim=(ERRORS[0], ERRORS[-1]))
         ax.grid(alpha=0.3)
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=7)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=8)
     arguments.plot.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(arguments.plot, dpi=100)
     print()

@@ -1,6 +1,7 @@
 """Theorem 1 of Berry, Cleve and Somma, and the laws of its appendix, for the compressed encoding.
 
-Costs are the expected ones of `resources()`. Errors and laws come from simulated shots.
+The scaling and the errors are for both corrections. Costs are the expected ones of
+`resources()`. Errors and laws come from simulated shots.
 """
 
 import argparse
@@ -10,11 +11,13 @@ from pathlib import Path
 import matplotlib.figure
 import numpy as np
 import scipy.stats
+from _common import print_header, print_row
 
 import cirq_hamsim as hs
 from cirq_hamsim.methods.bcs.caps import first_passage
 
 COMPRESSED = hs.BCS(encoding="compressed")
+CORRECTIONS = {"undo": COMPRESSED, "amplify": hs.BCS(encoding="compressed", correction="amplify")}
 ERRORS = [1e-3, 1e-6, 1e-9, 1e-12]
 
 
@@ -33,59 +36,66 @@ def ramp(slope: float) -> hs.TimeDependent:
     return hs.TimeDependent([(schedule, "1.0 [X0]"), (1, "1.0 [Z0]")])
 
 
-def scans() -> dict[str, dict[float, hs.Plan]]:
+def scans(method: hs.BCS) -> dict[str, dict[float, hs.Plan]]:
     h2 = hs.h2()
     return {
-        "1 / error (H2, t = 1)": {1 / e: hs.evolve(h2, 1, e, COMPRESSED) for e in ERRORS},
-        "time (H2, error 1e-6)": {
-            t: hs.evolve(h2, t, 1e-6, COMPRESSED) for t in (1, 100, 1e4, 1e6)
-        },
+        "1 / error (H2, t = 1)": {1 / e: hs.evolve(h2, 1, e, method) for e in ERRORS},
+        "time (H2, error 1e-6)": {t: hs.evolve(h2, t, 1e-6, method) for t in (1, 100, 1e4, 1e6)},
         "sparsity (oracle, error 1e-6)": {
-            d: hs.evolve(circulant(d), 1, 1e-6, COMPRESSED) for d in (2, 4, 8, 16, 32)
+            d: hs.evolve(circulant(d), 1, 1e-6, method) for d in (2, 4, 8, 16, 32)
         },
         "norm of H' (ramp, error 1e-6)": {
-            slope: hs.evolve(ramp(slope), 1, 1e-6, COMPRESSED) for slope in (10, 1e4, 1e7, 1e10)
+            slope: hs.evolve(ramp(slope), 1, 1e-6, method) for slope in (10, 1e4, 1e7, 1e10)
         },
     }
 
 
 def report_scans(picture: Path) -> None:
     figure = matplotlib.figure.Figure(figsize=(11, 3.1), layout="constrained")
-    print("| Varied | From | To | Queries | Two-qubit gates | Power of queries | Power of gates |")
-    print("|---|---|---|---|---|---|---|")
+    counts = ("Queries", "Two-qubit gates", "Power of queries", "Power of gates")
+    print_header("Varied", "From", "To", "Correction", *counts)
     guides = [(0.5, "second-order Trotter"), (1, "linear"), (2, "quadratic"), (1, "linear")]
-    for ax, (name, plans), (power, guide) in zip(
-        figure.subplots(1, 4), scans().items(), guides, strict=True
-    ):
-        values, cells, powers = np.array(list(plans)), [], []
-        for count in ("queries", "two_qubit_gates"):
-            costs = np.array([getattr(plan.resources(), count) for plan in plans.values()])
-            growth = costs / costs[0]
-            ax.loglog(values, growth, "o-", label=count.replace("_qubit_", "-qubit "))
-            cells.append(f"{costs[0]:.3g} to {costs[-1]:.3g} (x{growth[-1]:.3g})")
-            powers.append(f"{math.log(growth[-1], values[-1] / values[0]):.2f}")
+    found = {correction: scans(method) for correction, method in CORRECTIONS.items()}
+    for ax, name, (power, guide) in zip(figure.subplots(1, 4), found["undo"], guides, strict=True):
+        for correction, style in zip(CORRECTIONS, ("o-", "s:"), strict=True):
+            plans = found[correction][name]
+            values, cells, powers = np.array(list(plans)), [], []
+            for colour, count in enumerate(("queries", "two_qubit_gates")):
+                costs = np.array([getattr(plan.resources(), count) for plan in plans.values()])
+                growth, label = costs / costs[0], f"{count.split('_')[-1]}, {correction}"
+                ax.loglog(values, growth, style, color=f"C{colour}", label=label)
+                cells.append(f"{costs[0]:.3g} to {costs[-1]:.3g} (x{growth[-1]:.3g})")
+                powers.append(f"{math.log(growth[-1], values[-1] / values[0]):.2f}")
+            print_row([name, f"{values[0]:g}", f"{values[-1]:g}", correction, *cells, *powers])
         ax.loglog(values, (values / values[0]) ** power, "--", color="0.5", label=guide)
         ax.set(xlabel=name)
         ax.xaxis.set_minor_formatter("")
-        ax.legend(fontsize=8)
-        print("|", " | ".join([name, f"{values[0]:g}", f"{values[-1]:g}", *cells, *powers]), "|")
+        ax.legend(fontsize=7)
     figure.axes[0].set_ylabel("growth")
     figure.axes[2].set_xscale("log", base=2)
     picture.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(picture, dpi=110)
 
 
+def driven_ring(column: int, index: int, t: float) -> tuple[int, float]:
+    """Hopping that grows from 0 to 1, on a ring that is small enough to simulate."""
+    return (column + (1, -1)[index]) % 8, t
+
+
 def report_errors() -> None:
-    print("\n| Error asked | k | log₂ m | Qubits | Bound | Measured (H2, 20 shots) |")
-    print("|---|---|---|---|---|---|")
-    for error in ERRORS:
-        plan = hs.evolve(hs.h2(), 1, error, COMPRESSED)
-        result = hs.simulate(plan, "1100", shots=20, seed=1, engine="fast")
-        weight, size = plan.parameters["max_weight"], plan.parameters["segment_size"]
-        print(
-            f"| {error:g} | {weight} | {size.bit_length() - 1} | {plan.resources().qubits} "
-            f"| {plan.error_bound:.2g} | {result.error:.2g} |"
-        )
+    print()
+    print_header("Problem", "Correction", "Error asked", "k", "log₂ m", "Bound", "Measured")
+    oracle = hs.SparseOracle(driven_ring, 3, 2, 1.0, real=True, max_derivative=1.0)
+    cases = [("H2", hs.h2(), "1100", correction) for correction in CORRECTIONS]
+    for name, h, state, correction in [*cases, ("driven oracle", oracle, "000", "amplify")]:
+        for error in ERRORS:
+            plan = hs.evolve(h, 1, error, CORRECTIONS[correction])
+            result = hs.simulate(plan, state, shots=20, seed=1, engine="fast")
+            weight, size = plan.parameters["max_weight"], plan.parameters["segment_size"]
+            measured = f"{result.error:.2g}" + " (estimate)" * result.error_is_estimate
+            shape = weight, size.bit_length() - 1
+            print_row([name, correction, f"{error:g}", *shape, f"{plan.error_bound:.2g}", measured])
+            assert result.error <= plan.error_bound <= error
 
 
 def report_laws(shots: int) -> None:
@@ -97,7 +107,8 @@ def report_laws(shots: int) -> None:
         result = hs.simulate(plan, shots=shots, seed=1, engine=engine)
         segments, size = plan.parameters["segments"], plan.parameters["segment_size"]
         sine = math.sin(2 * time / segments / size)
-        attempts = 1 / (2 * math.exp(-size * math.log1p(sine)) - 1)
+        hazard = size * math.log1p(sine)
+        attempts = 1 / (2 * math.exp(-hazard) - 1)
         faults, width = attempts * size * sine / (1 + sine), size.bit_length() - 1
         laws = {
             "attempts": (segments * attempts, result.attempts),
@@ -111,10 +122,10 @@ def report_laws(shots: int) -> None:
             ),
         }
         if engine == "fast":
-            tail = 1 - first_passage(segments, np.arange(7)).sum()
-            laws[f"share with over {segments + 12} attempts"] = (
+            tail = 1 - first_passage(segments, np.arange(4), hazard).sum()
+            laws[f"share with over {segments + 6} attempts"] = (
                 tail,
-                result.attempts > segments + 12,
+                result.attempts > segments + 6,
             )
         for name, (predicted, samples) in laws.items():
             mean, spread = np.mean(samples), scipy.stats.sem(samples)

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 import attrs
+
+_T_FOR_A_TOFFOLI = 4
 
 
 @attrs.frozen(kw_only=True)
@@ -46,3 +50,11 @@ class Cost:
         )
 
     __rmul__ = __mul__
+
+    def t_gates(self, rotation_error: float) -> float:
+        """A model of the T gates, where each rotation is synthesised to within `rotation_error`.
+
+        A rotation costs the mean of a repeat-until-success circuit, by the fit that Qualtran uses.
+        """
+        each = math.ceil(1.149 * math.log2(1 / rotation_error) + 9.2)
+        return _T_FOR_A_TOFFOLI * self.toffolis + each * self.rotations

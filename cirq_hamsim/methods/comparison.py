@@ -48,6 +48,7 @@ class Entry:
             "queries": resources.queries,
             "oracle_calls": resources.oracle_calls,
             "two_qubit_gates": resources.two_qubit_gates,
+            "t_gates": resources.t_gates,
             **self.plan.error_summary(),
             "parameters": dict(self.plan.parameters),
         }

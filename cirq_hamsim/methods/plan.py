@@ -29,6 +29,8 @@ from cirq_hamsim.program import Measured, Outcome, Program, Shot
 MAX_OPERATIONS = 5_000_000
 _EVERYTHING = Question()
 _PRACTICAL_GATES = 10_000
+# The model of T gates lets the synthesis of rotations add this share to the error.
+_SYNTHESIS_SHARE, _EXACT_PLANS_ERROR = 0.1, 1e-9
 _COUNT_LABELS = {
     "queries": "queries",
     "oracle_calls": "oracle calls",
@@ -89,6 +91,9 @@ class Resources(Tabular):
         toffolis: Toffoli gates.
         rotations: Non-Clifford one-qubit gates outside the Toffolis.
         two_qubit_gates: CNOTs and CZs, those in the Toffolis included.
+        t_gates: A model of the T gates: 4 for a Toffoli, and 1.149 log2(1/e) + 9.2, rounded up,
+            for a rotation that is synthesised to within e.
+        synthesis_error: The sum of those e. It comes on top of the plan's `error_bound`.
         capped: Bounds that no shot exceeds, where the figures above are averages.
     """
 
@@ -98,6 +103,8 @@ class Resources(Tabular):
     toffolis: float
     rotations: float
     two_qubit_gates: float
+    t_gates: float = 0
+    synthesis_error: float = 0.0
     capped: Resources | None = None
 
     def rows(self) -> list[tuple[str, str]]:
@@ -108,6 +115,9 @@ class Resources(Tabular):
                 most = getattr(self.capped or self, name)
                 cap = f" expected, at most {figure(most)}" if most != mean else ""
                 rows.append((label, figure(mean) + cap))
+        if self.t_gates:
+            adds = f", whose synthesis adds an error of {self.synthesis_error:.2g}"
+            rows.append(("T gates (model)", figure(self.t_gates) + adds * bool(self.rotations)))
         return rows
 
 
@@ -250,10 +260,13 @@ class Plan(Program, Tabular):
 
         def report(cost: Cost, capped: Resources | None = None) -> Resources:
             counts = attrs.asdict(cost, filter=lambda field, _: field.name != "scratch")
-            return Resources(qubits=qubits, capped=capped, **counts)
+            modelled = {"t_gates": cost.t_gates(each), "synthesis_error": each * cost.rotations}
+            return Resources(qubits=qubits, capped=capped, **counts, **modelled)
 
-        cap = self.capped_cost()
-        return report(self.cost(), None if cap is None else report(cap))
+        mean, cap = self.cost(), self.capped_cost()
+        error = min(self.task.error or self.distance_bound or _EXACT_PLANS_ERROR, 1)
+        each = _SYNTHESIS_SHARE * error / max(1, mean.rotations)
+        return report(mean, None if cap is None else report(cap))
 
     def circuit(self, *, attempts: int = 1) -> cirq.Circuit:
         """The plan as one circuit, with `attempts` tries at each segment where it has segments."""

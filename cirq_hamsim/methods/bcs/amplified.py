@@ -14,6 +14,7 @@ from typing import Any
 
 import attrs
 import cirq
+import numpy as np
 
 from cirq_hamsim.gates.composite import gate_cost
 from cirq_hamsim.gates.cost import Cost
@@ -25,7 +26,7 @@ from cirq_hamsim.methods.bcs.segments import Segment, padding_amplitude
 from cirq_hamsim.methods.bcs.truncated import Truncated, width_of
 from cirq_hamsim.methods.bcs.undo import Attempt
 from cirq_hamsim.methods.plan import check_size, fresh_ancillas
-from cirq_hamsim.program import Emulator, Outcome, Section
+from cirq_hamsim.program import Emulator, Outcome, Section, Shot
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
@@ -116,10 +117,15 @@ class AmplifiedPlan(SegmentedPlan):
         # Every count is whole, but for the rounding in the mean of the queries.
         return Cost(**{name: round(value) for name, value in attrs.asdict(total).items()})
 
+    @functools.cached_property
+    def _outcome(self) -> Outcome:
+        """Every shot makes one attempt at each segment, which cannot fault."""
+        check_size(self.encoding.num_segments)
+        return Outcome(queries=round(self.cost().queries), walk=(0,) * self.encoding.num_segments)
+
+    def shot(self, rng: np.random.Generator) -> Shot:
+        yield from super().shot(rng)
+        return self._outcome
+
     def emulator(self) -> Emulator | None:
-        return AmplifiedEmulator(
-            self.encoding,
-            self.phase,
-            len(self._plus_qubits),
-            Outcome(queries=round(self.cost().queries)),
-        )
+        return AmplifiedEmulator(self.encoding, self.phase, len(self._plus_qubits), self._outcome)
