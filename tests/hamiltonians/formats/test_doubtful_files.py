@@ -221,3 +221,11 @@ def test_the_limit_on_terms_is_for_each_operator(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_TERMS", 2)
     text = json.dumps([[["X", 1], ["Z", 2]], [["X", 3], ["Y", 4]]])
     assert terms(loaded(tmp_path, text, key="1").hamiltonian) == {"X": 3, "Y": 4}
+
+
+def test_an_hdf5_string_that_claims_gigabytes_is_refused_before_it_is_read(tmp_path):
+    with pytest.importorskip("h5py").File(tmp_path / "h.h5", "w") as file:
+        position = file.create_dataset("H", data="1 [Z0]").id.get_offset()
+    content = bytearray((tmp_path / "h.h5").read_bytes())
+    content[position + 3] = 0x7F
+    assert "longer than the file" in refusal(tmp_path, bytes(content))

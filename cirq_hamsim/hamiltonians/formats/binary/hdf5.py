@@ -45,21 +45,23 @@ def hdf5_operators(stream: IO[bytes], reading: Reading) -> Iterator[Operators]:
     """The operators, which can be read while the file is open. Links are not followed."""
     h5py = import_extra("h5py", extra="hdf5", purpose="Reading an HDF5 file")
     with _guarded():
-        file = h5py.File(CheckedHeaps(stream), "r")
+        file = h5py.File(heaps := CheckedHeaps(stream), "r")
     try:
         with _guarded():
-            readers = _readers(file, h5py, reading)
+            readers = _readers(file, heaps, h5py, reading)
         yield readers
     finally:
         with _guarded():
             file.close()
 
 
-def _readers(file: Any, h5py: Any, reading: Reading) -> Operators:
+def _readers(file: Any, heaps: CheckedHeaps, h5py: Any, reading: Reading) -> Operators:
     kinds: dict[str, Callable[[Any, Reading], Hamiltonian] | None] = {}
 
     def visit(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset) and item.shape is not None:
+            if item.dtype.kind == "O" and (position := item.id.get_offset()) is not None:
+                heaps.check_string(position)
             if h5py.check_string_dtype(item.dtype) and item.size == 1:
                 kinds[name] = _text
             elif item.ndim == 2 and item.shape[0] == item.shape[1] and item.dtype.kind in "biufc":

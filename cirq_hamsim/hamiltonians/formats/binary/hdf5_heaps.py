@@ -38,6 +38,15 @@ class CheckedHeaps(io.RawIOBase):
         target[: len(data)] = data
         return len(data)
 
+    def check_string(self, position: int) -> None:
+        """Refuses a string whose record, at `position`, claims more bytes than the file has.
+
+        The library would allocate them before it looked.
+        """
+        claimed = int.from_bytes(self._bytes_at(position, 4), "little")
+        if claimed > self._stream.seek(0, io.SEEK_END):
+            raise HamsimError("The HDF5 file is damaged: a string is longer than the file.")
+
     def _bytes_at(self, position: int, count: int) -> bytes:
         self._stream.seek(position)
         return self._stream.read(count)
