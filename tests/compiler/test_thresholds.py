@@ -145,7 +145,7 @@ def test_the_most_rotations_that_are_tried_as_plain_gates(monkeypatch, most):
 
 
 # Qubits: a cluster has up to 10, a frame of 18 rows is small, patches are tabulated up to 18
-# and have at most 62. Terms: the last stage takes 48, and a window in a set order 128.
+# and a search sees 62. Terms: the last stage takes 48, and a window in a set order 128.
 @pytest.mark.parametrize(
     ("qubits", "terms"),
     [

@@ -17,7 +17,7 @@ from cirq_hamsim.compiler.route.permuting import swaps_home
 from cirq_hamsim.compiler.route.router import sites_of
 from cirq_hamsim.compiler.synthesise.kernel_helpers import count_bits, lowest_bit, unsigned
 
-MAX_SITES = 62  # A string's support is one signed word.
+_WORD_SITES = 62  # In a search, a string's support is one signed word.
 _MAX_TABULATED = 18
 _CACHE_BITS = 15
 
@@ -51,6 +51,11 @@ class Patch:
             np.minimum(self.distances, via[:, None] + via, out=self.distances)
 
     @property
+    def fits_word(self) -> bool:
+        """Whether one search can see all of it."""
+        return self.size <= _WORD_SITES
+
+    @property
     def is_connected(self) -> bool:
         """Whether it is. Only a placement that is being tried out can fail to be."""
         return bool(self.distances.max() < self.size)
@@ -67,8 +72,26 @@ class Patch:
         )
         return swaps_home(ends, sites, sites_of(coupling), trials=4)
 
+    def sites_around(self, wanted: np.ndarray, start: int) -> np.ndarray:
+        """A word's worth of connected sites, sorted: a tree through `wanted`, and its surroundings.
+
+        The tree grows from `start`, or from an end if that is -1, and stops when the word is full.
+        """
+        if start < 0:
+            start = wanted[self.distances[np.ix_(wanted, wanted)].sum(axis=1).argmax()]
+        tree, gaps = [start], self.distances[start]
+        while len(tree) < _WORD_SITES and len(wanted := wanted[gaps[wanted] > 0]):
+            goal = wanted[gaps[wanted].argmin()]
+            tree.append(int(np.where(gaps == 1, self.distances[goal], self.size).argmin()))
+            gaps = np.minimum(gaps, self.distances[tree[-1]])
+        return np.sort(np.argsort(gaps, kind="stable")[:_WORD_SITES])
+
+    def part(self, sites: np.ndarray) -> Patch:
+        """The patch whose site s is `sites[s]`."""
+        return _patch(len(sites), (self.distances[sites[:, None], sites] == 1).tobytes())
+
     def spans(self) -> Spans:
-        """What `span` looks supports up in. Each search needs its own."""
+        """What `span` looks supports up in, if they fit a word. Each search needs its own."""
         bits = 1 << np.arange(self.size)
         balls = np.column_stack([(self.distances <= radius) @ bits for radius in (1, 2, 3)])
         if self.is_tabulated:
@@ -167,3 +190,21 @@ def span(support: int, spans: Spans) -> int:
         spans.keys[slot] = support
         spans.values[slot] = _spanning_tree(support, spans.distances, spans.balls)
     return unsigned(spans.values[slot])
+
+
+@bare_kernel
+def wide_span(sites: np.ndarray, distances: np.ndarray, gaps: np.ndarray) -> int:
+    """As `span`, for a list of any number of sites, which it reorders. `gaps` is scratch."""
+    total = 0
+    for index in range(len(sites)):
+        gaps[index] = 1 << 30
+    for joined in range(len(sites) - 1):
+        closest = joined + 1
+        for index in range(joined + 1, len(sites)):
+            gaps[index] = min(gaps[index], distances[sites[joined], sites[index]])
+            if gaps[index] < gaps[closest]:
+                closest = index
+        total += 2 * gaps[closest] - 1
+        sites[joined + 1], sites[closest] = sites[closest], sites[joined + 1]
+        gaps[closest] = gaps[joined + 1]
+    return total

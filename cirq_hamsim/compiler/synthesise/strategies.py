@@ -23,7 +23,7 @@ from cirq_hamsim.compiler.synthesise.network import (
     renamed,
     swap_actions,
 )
-from cirq_hamsim.compiler.synthesise.patch import MAX_SITES, Patch, patch_on
+from cirq_hamsim.compiler.synthesise.patch import Patch, patch_on
 from cirq_hamsim.compiler.synthesise.problem import Candidate, Place, Problem
 from cirq_hamsim.gates.pauli_sweeps import step_gates, sweeps_cost
 from cirq_hamsim.hamiltonians.commutation import keeps_product
@@ -39,8 +39,8 @@ _TRIAL_SHARE = 0.35  # The part of a budget that goes into comparing options.
 Option = Callable[[float, bool], Candidate]
 
 
-def best_network(problem: Problem) -> Network | None:
-    """The shortest network found, or None if no strategy applies."""
+def best_network(problem: Problem) -> Network:
+    """The shortest network found."""
     if (
         problem.freedom == COMMUTING
         and ((problem.codes == 0) | (problem.codes == problem.codes.max(axis=0))).all()
@@ -51,16 +51,18 @@ def best_network(problem: Problem) -> Network | None:
     if len(problem.codes) > _MOST_TERMS:
         return _in_parts(problem)
     options = _options(problem)
-    if len(options) < 2:
-        return options[0](problem.budget, False).network if options else None
-    trials = [option(_TRIAL_SHARE * problem.budget / len(options), True) for option in options]
-    winner = min(range(len(trials)), key=lambda index: trials[index].gates)
-    if problem.target.effort or trials[winner].network is None:
-        trials.append(options[winner]((1 - _TRIAL_SHARE) * problem.budget, False))
-    return min((each for each in trials if each.network), key=lambda each: each.gates).network
+    if len(options) == 1:
+        found = [options[0](problem.budget, False)]
+    else:
+        found = [option(_TRIAL_SHARE * problem.budget / len(options), True) for option in options]
+        winner = min(range(len(found)), key=lambda index: found[index].gates)
+        if problem.target.effort or found[winner].network is None:
+            found.append(options[winner]((1 - _TRIAL_SHARE) * problem.budget, False))
+    finished = [(each.gates, each.network) for each in found if each.network]
+    return min(finished, key=lambda each: each[0])[1]
 
 
-def _in_parts(problem: Problem) -> Network | None:
+def _in_parts(problem: Problem) -> Network:
     """Joins the networks of consecutive parts of the terms, each but the last ending HOME."""
     parts = np.array_split(np.arange(len(problem.codes)), -(-len(problem.codes) // _MOST_TERMS))
     layout, found = problem.place(0).layout, []
@@ -75,39 +77,33 @@ def _in_parts(problem: Problem) -> Network | None:
         part = attrs.evolve(
             problem, codes=problem.codes[terms], target=target, layout=layout, ending=ending
         )
-        if (network := best_network(part)) is None:
-            return None
+        network = best_network(part)
         found.append(attrs.evolve(network, actions=renamed(network.actions, terms=terms)))
     return attrs.evolve(found[-1], actions=np.concatenate([each.actions for each in found]))
 
 
 def _options(problem: Problem) -> list[Option]:
     place, terms = functools.cache(problem.place), len(problem.codes)
-    fits = len(place(0).region) <= MAX_SITES
     options: list[Option] = []
     if problem.freedom == FREE and not problem.queried:
-        for groups in _groupings(
-            problem, _LARGEST_CLUSTER if fits else MAX_SITES, sparse_only=fits
-        ):
-            options.append(functools.partial(by_clusters, problem, place, groups))
-    if fits:
-        variants = (1, 4 if terms <= 200 else 1, 8 if terms <= 400 else 3)[problem.target.effort]
-        suited = valuations_for(problem.codes, ordered=problem.freedom != FREE)
-        for variant, valuation in zip(range(variants), itertools.cycle(suited), strict=False):
-            options.append(functools.partial(in_frame, problem, place(variant), valuation))
+        options += [functools.partial(by_clusters, problem, place, g) for g in _groupings(problem)]
+    variants = (1, 4 if terms <= 200 else 1, 8 if terms <= 400 else 3)[problem.target.effort]
+    suited = valuations_for(problem.codes, ordered=problem.freedom != FREE)
+    for variant, valuation in zip(range(variants), itertools.cycle(suited), strict=False):
+        options.append(functools.partial(in_frame, problem, place(variant), valuation))
     return options
 
 
-def _groupings(problem: Problem, largest: int, *, sparse_only: bool) -> list[grouping.Clusters]:
+def _groupings(problem: Problem) -> list[grouping.Clusters]:
     """The ways to cluster the terms that are worth a trial."""
-    if problem.supports.sum(axis=1).max() > largest:
+    if problem.supports.sum(axis=1).max() > _LARGEST_CLUSTER:
         return []
     found: list[grouping.Clusters] = []
     for grow_to in (0, 8):
         groups = grouping.cluster(problem.codes, grow_to=grow_to)
         sizes = np.array([len(qubits) for qubits in groups.qubits])
         # Each cluster pays to make and undo its own frame, so many large ones cannot win.
-        if sparse_only and (len(sizes) < 2 or ((sizes - 2) ** 2).sum() > len(problem.codes)):
+        if len(sizes) < 2 or ((sizes - 2) ** 2).sum() > len(problem.codes):
             continue
         if not found or groups.qubits != found[0].qubits:
             found.append(groups)

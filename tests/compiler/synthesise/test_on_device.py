@@ -9,7 +9,7 @@ import pytest
 
 from cirq_hamsim.compiler.lower.lowering import count_native
 from cirq_hamsim.compiler.read.statements import QueryRun
-from cirq_hamsim.compiler.synthesise import on_device
+from cirq_hamsim.compiler.synthesise import on_device, patch
 from cirq_hamsim.compiler.tape import MEASURE
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
 from cirq_hamsim.gates.queries.fractional_query import fault_probability
@@ -125,8 +125,10 @@ def check_queries(run, target, routed, rng):
     assert_same_state(actual, state, routed.moved)
 
 
-@pytest.mark.parametrize("seed", range(45))
-def test_queries_their_undos_and_their_corrections_are_exact(seed):
+@pytest.mark.parametrize("seed", range(65))
+def test_queries_their_undos_and_their_corrections_are_exact(seed, monkeypatch):
+    if seed >= 45:
+        monkeypatch.setattr(patch, "_WORD_SITES", 2 + seed % 3)
     rng = np.random.default_rng(seed)
     size = rng.integers(2, 8)
     target, qubits = random_target(rng, size), rng.integers(1, size)

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from networkx.algorithms.approximation import steiner_tree
 
+import cirq_hamsim as hs
 from cirq_hamsim.compiler.lower.lowering import count_native
-from cirq_hamsim.compiler.synthesise import strategies
+from cirq_hamsim.compiler.synthesise import patch, strategies
 from cirq_hamsim.compiler.synthesise.clusters import gathering, grouping
 from cirq_hamsim.compiler.synthesise.frames.tableau import Tableau
 from cirq_hamsim.compiler.synthesise.frames.valuation import Valuation
@@ -91,6 +92,15 @@ def test_a_running_frame_is_exact(seed):
     check(problem, found.network, rng)
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_a_frame_that_is_searched_a_few_sites_at_a_time_is_exact(seed, monkeypatch):
+    monkeypatch.setattr(patch, "_WORD_SITES", 2 + seed % 5)
+    rng = np.random.default_rng(seed)
+    problem = random_job(rng, 2 + seed % 7, freedom=[FREE, COMMUTING][seed % 2])
+    found = strategies.in_frame(problem, problem.place(0), Valuation(), 1e5, False)
+    check(problem, found.network, rng)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_a_search_that_keeps_stalling_still_finishes(seed):
     rng = np.random.default_rng(seed)
@@ -109,6 +119,21 @@ def test_forced_moves_alone_make_a_network(seed):
     while tableau.force_qubit():
         pass
     tableau.force_home()
+    check(problem, problem.candidate(place, *tableau.finish()).network, rng)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_frame_can_be_retraced_at_any_time(seed):
+    rng = np.random.default_rng(seed)
+    problem = attrs.evolve(random_job(rng, 9), ending=HOME)
+    place = problem.place(0)
+    tableau = Tableau(place.codes, place.patch, freedom=FREE, ending=HOME, ancilla=-1)
+    while tableau.terms:
+        edges = rng.choice(place.patch.edges, 3)
+        tableau.play(np.column_stack([edges, rng.integers(19, size=3)]))
+        if tableau.terms:
+            tableau.force_term(tableau.frame_rows)
+        tableau.retrace()
     check(problem, problem.candidate(place, *tableau.finish()).network, rng)
 
 
@@ -206,6 +231,16 @@ def test_calibration_steers_a_placement_off_bad_couplers():
         assert set(strategies.best_network(problem_for(codes, target)).layout) == {10, 11, 14, 15}
 
 
-def test_a_string_too_wide_for_a_word_is_left_to_the_router():
-    problem = problem_for(np.ones((1, 70), dtype=np.uint8), target_on(nx.path_graph(70)))
-    assert strategies.best_network(problem) is None
+def test_a_string_wider_than_a_word_takes_one_ladder_down_and_one_up():
+    problem = problem_for(np.ones((1, 150), dtype=np.uint8), target_on(nx.path_graph(150)))
+    assert native_gates(attrs.evolve(problem, layout=np.arange(150))) == 2 * 149
+
+
+def test_gates_do_not_jump_where_a_system_outgrows_a_word():
+    target = target_on(nx.grid_2d_graph(9, 9), effort=1)
+    per_term = []
+    for shape in ((10, 3), (11, 3)):
+        paulis = hs.hubbard(shape).paulis
+        problem = problem_for(paulis[paulis.weights() > 0].codes(), target, ending=OPEN)
+        per_term.append(native_gates(problem) / len(paulis))
+    assert per_term[1] < 1.25 * per_term[0]

@@ -250,7 +250,7 @@ def _advance(
         reach = span(support | anchor, spans)
         runs = False
         if (reach == 0 or with_ancilla) and URGENT <= waits <= 0:
-            runs = can_run(support, may_run, partners)
+            runs = _can_run(support, may_run, partners)
             if runs:
                 may_run = 0 if with_ancilla else -1
                 if rules.freedom != FREE:
@@ -291,7 +291,7 @@ def _advance(
 
 
 @bare_kernel
-def can_run(support: int, sites: int, partners: int) -> bool:
+def _can_run(support: int, sites: int, partners: int) -> bool:
     """Whether a term lies on one of `sites` alone, or on one and a partner if there are any."""
     if partners:
         return (

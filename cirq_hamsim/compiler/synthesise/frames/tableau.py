@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import itertools
+import functools
 
 import numpy as np
 
 from cirq_hamsim._jit import bare_kernel
 from cirq_hamsim.compiler.synthesise import moves
-from cirq_hamsim.compiler.synthesise.frames.move_search import can_run
-from cirq_hamsim.compiler.synthesise.kernel_helpers import lowest_bit, unsigned
+from cirq_hamsim.compiler.synthesise.kernel_helpers import signed, unsigned
 from cirq_hamsim.compiler.synthesise.network import (
+    COMMUTING,
     FIRST,
-    FREE,
     HOME,
     KIND,
     LETTERS,
@@ -22,64 +21,91 @@ from cirq_hamsim.compiler.synthesise.network import (
     STRICT,
     TERM,
 )
-from cirq_hamsim.compiler.synthesise.patch import Patch, Spans, span
+from cirq_hamsim.compiler.synthesise.patch import Patch, Spans, span, wide_span
 
-_X, _Z, _NEGATED, _TERM = range(4)
+# The fields of a row. Where its weight is 1, the sum of its sites tells which that is.
+_NEGATED, _TERM, _WEIGHT, _SITE_SUM, _HOME = range(5)
 
 
 class Tableau:
     """Records a network move by move. Whatever moves it is given, its actions are right.
 
     Attributes:
-        rows: Masks of X and of Z, the sign bit and the term's number, each as one row of the
-            array. The first `frame_rows` entries are the images of each site's X, Z and Y.
-        anchors: For each entry, the mask of the site on which it must end, if any.
+        letters: Shape (sites, rows). The first `frame_rows` rows are the images of each site's
+            X, Z and Y, and the others are the terms.
         ancilla: The site of the ancilla that queries the terms, or -1.
     """
 
     def __init__(self, codes: np.ndarray, patch: Patch, *, freedom: int, ending: int, ancilla: int):
         self.patch, self.freedom, self.ancilla = patch, freedom, ancilla
-        self.spans = patch.spans()
-        bits = 1 << np.arange(patch.size)
-        self.frame_rows = 0 if ending == OPEN else 3 * patch.size
-        frame = np.kron(np.eye(patch.size, dtype=np.uint8), [[1], [2], [3]])[: self.frame_rows]
-        letters = np.concatenate([frame, codes])
-        self.rows = np.zeros((4, len(letters)), dtype=np.int64)
-        self.rows[_X], self.rows[_Z] = (letters & 1) @ bits, (letters >> 1) @ bits
-        self.rows[_TERM] = np.arange(len(letters)) - self.frame_rows
-        self.anchors = np.zeros(len(letters), dtype=np.int64)
+        self.frame_rows = frame = 0 if ending == OPEN else 3 * patch.size
+        sites, letters = np.divmod(np.arange(frame), 3)
+        self.letters = np.zeros((patch.size, frame + len(codes)), dtype=np.uint8)
+        self.letters[sites, np.arange(frame)], self.letters[:, frame:] = letters + 1, codes.T
+        supports = self.letters != 0
+        self._fields = np.zeros((5, supports.shape[1]), dtype=np.int64)
+        self._fields[_TERM], self._fields[_HOME] = np.arange(-frame, len(codes)), -1
+        self._fields[_WEIGHT] = supports.sum(axis=0)
+        self._fields[_SITE_SUM] = np.arange(patch.size) @ supports
         if ending == HOME:
-            self.anchors[: self.frame_rows] = np.repeat(bits, 3)
+            self._fields[_HOME, :frame] = sites
         self._actions: list[np.ndarray] = []
+        self._origin = 0
         self.play(np.zeros((0, 3), dtype=np.int64))
 
     @property
     def terms(self) -> int:
         """How many terms have yet to run."""
-        return self.rows.shape[1] - self.frame_rows
+        return self.letters.shape[1] - self.frame_rows
+
+    @property
+    def homes(self) -> np.ndarray:
+        """For each row, the site on which it must end, or -1."""
+        return self._fields[_HOME]
+
+    @property
+    def numbers(self) -> np.ndarray:
+        """The numbers of the terms that have yet to run."""
+        return self._fields[_TERM, self.frame_rows :]
+
+    @functools.cached_property
+    def spans(self) -> Spans:
+        """See `Patch.spans`."""
+        return self.patch.spans()
+
+    def masks(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's masks of X and of Z, and that of its home, with bit k for `sites[k]`."""
+        result = np.zeros((3, self.letters.shape[1]), dtype=np.int64)
+        _masks(self.letters, self.homes, sites, result)
+        return result[:2], result[2]
 
     def row_spans(self) -> np.ndarray:
-        """The span of each entry of `rows`."""
-        result = np.empty(self.rows.shape[1], dtype=np.int64)
-        _row_spans(self.rows, self.anchors, self.spans, result)
+        """The span of each row, with its home."""
+        result = np.empty(self.letters.shape[1], dtype=np.int64)
+        if self.patch.fits_word:
+            masks, homes = self.masks(np.arange(self.patch.size))
+            _spans_of(masks[0] | masks[1] | homes, self.spans, result)
+        else:
+            scratch = np.empty((2, self.patch.size), dtype=np.int64)
+            _wide_spans(self.letters, self.homes, self.patch.distances, scratch, result)
         return result
 
     def play(self, path: np.ndarray) -> None:
         """Makes the moves (site, site, kind), and runs each term as soon as it can run."""
         actions = np.full((len(path) + self.terms, 6), -1, dtype=np.int64)
-        path = np.ascontiguousarray(path)
-        length, left, self.ancilla = _play(
-            path,
-            self.rows,
-            self.frame_rows,
+        length, self.ancilla = _play(
+            np.ascontiguousarray(path),
+            self.letters,
+            self._fields,
             self.freedom,
             self.ancilla,
-            self.spans.balls,
+            self.patch.distances,
             moves.IMAGES,
             actions,
         )
         self._actions.append(actions[:length].copy())
-        self.rows = np.ascontiguousarray(self.rows[:, :left])
+        left = self._fields[_WEIGHT] > 0
+        self.letters, self._fields = self.letters.compress(left, 1), self._fields.compress(left, 1)
 
     def actions(self) -> np.ndarray:
         """The actions so far."""
@@ -90,18 +116,26 @@ class Tableau:
         actions = self.actions()
         if not self.frame_rows:
             return actions, None
-        x, z, negated = self.rows[:_TERM].reshape(3, -1, 3)
-        moved = np.bitwise_count((x | z)[:, 0] - 1).astype(np.int64)
+        end = 1 + np.flatnonzero(actions[:, TERM] >= 0).max(initial=-1)
+        back = _reversed_moves(actions[self._origin : end])
+        may_retrace = self.ancilla < 0 and self._origin <= end
+        if may_retrace and _entanglers(back) < _entanglers(actions[end:]):
+            return np.concatenate([actions[:end], back]), np.arange(self.patch.size)
+        moved = self._fields[_SITE_SUM, ::3]
         # What is left of the frame is a one-qubit Clifford on each site, which is undone last.
-        images = (x != 0) + 2 * (z != 0) + 4 * negated
+        images = self.letters.max(axis=0) + 4 * self._fields[_NEGATED]
         last = np.full((len(moved), 6), -1, dtype=np.int64)
-        last[:, FIRST], last[:, KIND] = moved, 8 * images[:, 0] + images[:, 1]
+        last[:, FIRST], last[:, KIND] = moved, 8 * images[::3] + images[1::3]
         return np.concatenate([actions, last]), moved
+
+    def retrace(self) -> None:
+        """Undoes the frame by making the moves backwards, as far as the last time."""
+        self.play(_reversed_moves(self.actions()[self._origin :])[:, :TERM])
+        self._origin = sum(map(len, self._actions))
 
     def force_home(self) -> None:
         """Swaps each qubit back to its site, once the frame is undone."""
-        ends = np.bitwise_count((self.rows[_X] | self.rows[_Z])[::3] - 1).astype(np.int64)
-        pairs = self.patch.swaps_home(ends)
+        pairs = self.patch.swaps_home(self._fields[_SITE_SUM, ::3].copy())
         self.play(np.array([(a, b, moves.SWAP) for a, b in pairs], dtype=np.int64).reshape(-1, 3))
 
     def force_term(self, row: int) -> None:
@@ -119,7 +153,7 @@ class Tableau:
 
         Only swaps touch the qubits that are already done, so these stay done.
         """
-        weights = np.bitwise_count(self.rows[_X] | self.rows[_Z]).reshape(-1, 3)
+        weights = self._fields[_WEIGHT].reshape(-1, 3)
         unfinished = np.flatnonzero(weights.max(axis=1) > 1)
         if not len(unfinished):
             return False
@@ -141,11 +175,10 @@ class Tableau:
         return True
 
     def _letter(self, row: int, site: int) -> int:
-        return int(self.rows[_X, row] >> site & 1) + 2 * int(self.rows[_Z, row] >> site & 1)
+        return int(self.letters[site, row])
 
     def _sites(self, row: int) -> list[int]:
-        support = int(self.rows[_X, row] | self.rows[_Z, row])
-        return [site for site in range(self.patch.size) if support >> site & 1]
+        return np.flatnonzero(self.letters[:, row]).tolist()
 
     def _swap_towards(self, site: int, goal: int) -> None:
         distances = self.patch.distances
@@ -155,7 +188,8 @@ class Tableau:
     def _shrink(self, row: int, *, spared: int) -> None:
         """Merges the two closest sites of a row, or brings them closer."""
         sites = [site for site in self._sites(row) if site != spared]
-        a, b = min(itertools.combinations(sites, 2), key=self.patch.distances.item)
+        gaps = self.patch.distances[np.ix_(sites, sites)] + self.patch.size * np.tri(len(sites))
+        a, b = (sites[index] for index in divmod(int(gaps.argmin()), len(sites)))
         if self.patch.distances[a, b] > 1:
             self._swap_towards(a, b)
         else:
@@ -163,73 +197,130 @@ class Tableau:
             self.play(np.array([[a, b, kind]]))
 
 
+def _reversed_moves(actions: np.ndarray) -> np.ndarray:
+    """Each move undoes itself, a swap with its sites exchanged."""
+    back = actions[actions[:, KIND] >= 0][::-1]
+    swaps = back[:, KIND] >= moves.ENTANGLERS
+    back[swaps, :KIND] = back[swaps, SECOND::-1]
+    return back
+
+
+def _entanglers(actions: np.ndarray) -> int:
+    return int((actions[:, KIND] // moves.ENTANGLERS + 1).sum())
+
+
 @bare_kernel
-def _row_spans(rows: np.ndarray, anchors: np.ndarray, spans: Spans, result: np.ndarray) -> None:
+def _masks(letters: np.ndarray, homes: np.ndarray, sites: np.ndarray, result: np.ndarray) -> None:
+    for bit in range(len(sites)):
+        site = sites[bit]
+        on_site, xs, zs, anchors = letters[site], result[0], result[1], result[2]
+        for row in range(len(homes)):
+            xs[row] |= signed(on_site[row] & 1) << bit
+            zs[row] |= signed(on_site[row] >> 1) << bit
+            anchors[row] |= signed(homes[row] == site) << bit
+
+
+@bare_kernel
+def _spans_of(supports: np.ndarray, spans: Spans, result: np.ndarray) -> None:
     for row in range(len(result)):
-        result[row] = span(rows[_X, row] | rows[_Z, row] | anchors[row], spans)
+        result[row] = span(supports[row], spans)
+
+
+@bare_kernel
+def _wide_spans(
+    letters: np.ndarray,
+    homes: np.ndarray,
+    distances: np.ndarray,
+    scratch: np.ndarray,
+    result: np.ndarray,
+) -> None:
+    for row in range(len(result)):
+        weight = 0
+        for site in range(len(letters)):
+            if letters[site, row] or site == homes[row]:
+                scratch[0, weight] = site
+                weight += 1
+        result[row] = wide_span(scratch[0, :weight], distances, scratch[1])
 
 
 @bare_kernel
 def _play(
     path: np.ndarray,
-    rows: np.ndarray,
-    frame_rows: int,
+    letters: np.ndarray,
+    fields: np.ndarray,
     freedom: int,
     ancilla: int,
-    balls: np.ndarray,
+    distances: np.ndarray,
     images: np.ndarray,
     actions: np.ndarray,
-) -> tuple[int, int, int]:
-    """Returns the number of actions written, the number of rows left, and the ancilla's site."""
-    length, count = 0, rows.shape[1]
-    xs, zs, negated, terms = rows[_X], rows[_Z], rows[_NEGATED], rows[_TERM]
+) -> tuple[int, int]:
+    """Returns the number of actions written, and the ancilla's site. A term that runs is erased."""
+    negated, terms = fields[_NEGATED], fields[_TERM]
+    weights, site_sums = fields[_WEIGHT], fields[_SITE_SUM]
+    length = 0
     for index in range(-1, len(path)):
-        a, b, kind, partners = 0, 0, moves.STAY, 0
+        a, b, kind, widest, queried = 0, 0, moves.STAY, 1, -1
         if index >= 0:
             a, b, kind = path[index, 0], path[index, 1], path[index, 2]
             if a == ancilla:
                 a, b = b, a
             if kind == moves.PAIR:
-                kind, partners = moves.SWAP, balls[a, 0]
+                kind, widest = moves.SWAP, 2
             actions[length, FIRST], actions[length, SECOND], actions[length, KIND] = a, b, kind
             length += 1
-        may_run = -1 if ancilla < 0 else 0
-        if index >= 0 and b == ancilla:
-            actions[length - 1, LETTERS] = 0  # It tells a move of the clean ancilla from a swap.
-            if kind == moves.SWAP:
-                ancilla = a
-            may_run = 1 << (a + b - ancilla)
-        kept = 0
-        for row in range(count):
-            x, z, minus = xs[row], zs[row], negated[row]
-            before = 4 * (x >> a & 1) + 8 * (z >> a & 1) + (x >> b & 1) + 2 * (z >> b & 1)
-            flips = images[kind, unsigned(before)] ^ before
-            x ^= (flips >> 2 & 1) << a | (flips & 1) << b
-            z ^= (flips >> 3 & 1) << a | (flips >> 1 & 1) << b
-            minus ^= flips >> 4
-            support = x | z
-            runs = row >= frame_rows and can_run(support, may_run, partners)
-            if runs and freedom != FREE:
-                for earlier in range(frame_rows, kept):
-                    if freedom == STRICT or x & zs[earlier] != z & xs[earlier]:
-                        runs = False
-                        break
-            if not runs:
-                xs[kept], zs[kept], negated[kept], terms[kept] = x, z, minus, terms[row]
-                kept += 1
+            if b == ancilla:
+                actions[length - 1, LETTERS] = (
+                    0  # It tells a move of the clean ancilla from a swap.
+                )
+                ancilla, queried = (a, b) if kind == moves.SWAP else (b, a)
+            on_a, on_b, image = letters[a], letters[b], images[kind]
+            for row in range(len(terms)):
+                p, q = on_a[row], on_b[row]
+                if p | q:
+                    after = image[unsigned(4 * p + q)]
+                    on_a[row], on_b[row] = after >> 2 & 3, after & 3
+                    more_a = signed(after & 12 != 0) - signed(p != 0)
+                    more_b = signed(after & 3 != 0) - signed(q != 0)
+                    negated[row] ^= after >> 4
+                    weights[row] += more_a + more_b
+                    site_sums[row] += more_a * a + more_b * b
+        for row in range(len(terms) if ancilla < 0 or queried >= 0 else 0):
+            if terms[row] < 0 or weights[row] == 0:
                 continue
-            first, second = support & may_run, support & ~may_run
+            first = site_sums[row] if ancilla < 0 else queried
+            second = site_sums[row] - first
+            runs = weights[row] == widest and letters[first, row] != 0
+            if runs and widest == 2:
+                runs = distances[ancilla, second] <= 1
+            if runs and freedom == COMMUTING:
+                runs = not _is_blocked(letters[first], terms, row)
+            if not runs:
+                if freedom == STRICT:
+                    break
+                continue
             if ancilla < 0:
-                actions[length, FIRST] = lowest_bit(first)
+                actions[length, FIRST] = first
                 length += 1
-            else:
-                may_run = 0
-            actions[length - 1, TERM], actions[length - 1, SIGN] = terms[row], 1 - 2 * minus
-            actions[length - 1, LETTERS] = 4 * (x & first != 0) + 8 * (z & first != 0)
-            if second:
-                actions[length, FIRST], actions[length, SECOND] = lowest_bit(second), ancilla
-                actions[length, KIND] = moves.STAY
-                actions[length, LETTERS] = 4 * (x & second != 0) + 8 * (z & second != 0)
+            actions[length - 1, TERM], actions[length - 1, SIGN] = terms[row], 1 - 2 * negated[row]
+            actions[length - 1, LETTERS] = 4 * letters[first, row]
+            letters[first, row] = weights[row] = 0
+            if widest == 2:
+                actions[length, FIRST], actions[length, SECOND] = second, ancilla
+                actions[length, KIND], actions[length, LETTERS] = (
+                    moves.STAY,
+                    4 * letters[second, row],
+                )
+                letters[second, row] = 0
                 length += 1
-        count = kept
-    return length, count, ancilla
+            if ancilla >= 0:
+                break
+    return length, ancilla
+
+
+@bare_kernel
+def _is_blocked(on_site: np.ndarray, terms: np.ndarray, row: int) -> bool:
+    """Whether an earlier term anticommutes with `row`, which lies on this site alone."""
+    for earlier in range(row):
+        if terms[earlier] >= 0 and 0 != on_site[earlier] != on_site[row]:
+            return True
+    return False

@@ -55,6 +55,8 @@ def valuations_for(codes: np.ndarray, *, ordered: bool) -> tuple[Valuation, ...]
     if ordered:
         return (_ORDERED,)
     terms, qubits = codes.shape
+    if qubits > 62:  # Most terms are far at any time, and must be kept from growing.
+        return tuple(each._replace(tail=0.25) for each in _ROTATIONS)
     return _ROTATIONS[2:] + _ROTATIONS[:2] if terms > 700 and qubits <= 15 else _ROTATIONS
 
 
