@@ -59,7 +59,7 @@ class Chain(NamedTuple):
         codes = np.pad(
             paulis.codes()[:, self.qubits], ((0, 0), (0, -len(self.qubits) % self.width))
         )
-        return codes.reshape(len(codes), -1, self.width)
+        return codes.reshape(len(codes), codes.shape[1] // self.width, self.width)
 
 
 class ChainState:

@@ -162,3 +162,15 @@ def test_a_mistake_gives_one_message_and_touches_nothing(cli, line, cause):
     assert (code, out) == (1, "")
     assert err.count("Error: ") == 1 and cause.lower() in err.lower()
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_question_narrows_the_plan(cli):
+    asked = "h.txt -m trotter -e 1e-4 --initial-state +1 --observable Z0"
+    plan = as_json(cli, f"estimate {asked}")
+    assert plan["scope"] == "the expectation value of Z0, from the initial state +1"
+    assert as_json(cli, f"estimate {asked} --guarantee proven")["guarantee"] == "proven"
+    final = (exact(1, 1) + exact(1, 3)) / 2**0.5
+    value = as_json(cli, f"run {asked}")["result"]["observables"]["Z0"]["value"]
+    assert value == pytest.approx(abs(final) ** 2 @ [1, 1, -1, -1], abs=1e-4)
+    released = as_json(cli, "run h.txt -m trotter --state 01 --observable Z0")
+    assert released["result"]["error_bound"] == released["plan"]["error_bound"]

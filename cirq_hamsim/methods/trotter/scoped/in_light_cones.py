@@ -113,10 +113,8 @@ class InLightCones(Judge):
             difference = region.solver.compare(trial.within(region.cluster.inner))
             for cone, error in zip(region.cones, difference.errors.tolist(), strict=True):
                 errors[cone.alike], slacks[cone.alike] = error, 2 * difference.slack
-                # A string that only stands for this one goes from its system to its cone, and
-                # then from the like cone to the region.
-                tails[cone.alike] = 2 * (tail := self._tail(cone, trial))
-                tails[cone.string], pending[cone.alike] = tail, 0
+                # One tail leads from the system to the cone, and another from there to the region.
+                tails[cone.alike], pending[cone.alike] = 2 * self._tail(cone, trial), 0
             parts = np.array(
                 [
                     self._measured.totals(errors, signed=region.solver.signed),

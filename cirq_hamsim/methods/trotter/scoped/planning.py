@@ -14,6 +14,7 @@ from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.hamiltonians.sparse_matrix import MatrixHamiltonian
 from cirq_hamsim.methods.plan import Task
+from cirq_hamsim.methods.tasks import check_fixed
 from cirq_hamsim.methods.trotter.formulas import Formula
 from cirq_hamsim.methods.trotter.scoped.judges import Judge, Measured
 from cirq_hamsim.methods.trotter.scoped.plan import ScopedTrotterPlan
@@ -51,8 +52,8 @@ def scoped_plans(
         search = Search(terms, judge, error, effects, _INSISTED_PATIENCE if verify else 1.0)
         if steps is None:
             choice = search.choose(formulas, sequences)
-        else:
-            choice = search.judged(Trial(formulas[0], steps, sequences[0]))
+        elif choice := search.measured(Trial(formulas[0], steps, sequences[0])):
+            check_fixed(task, math.fsum(choice.budget.values()) / question.unit, f"steps={steps}")
         if choice is not None:
             yield ScopedTrotterPlan(
                 task=task,

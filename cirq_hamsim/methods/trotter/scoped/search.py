@@ -73,12 +73,15 @@ class Search:
         self._patience, self._spent = patience, 0.0
         self._droppable = _by_worth(terms.paulis, effects, _HOPELESS * error)
 
+    def measured(self, trial: Trial, give_up: float = math.inf) -> Choice | None:
+        """None if the trial cannot be judged."""
+        can_judge = self.judge.work(trial) <= self._patience * _TRIAL_WORK
+        return Choice(trial, self._judged(trial, give_up)) if can_judge else None
+
     def judged(self, trial: Trial) -> Choice | None:
-        """None if it cannot be judged, or misses the error."""
-        if not self.judge.work(trial) <= self._patience * _TRIAL_WORK:
-            return None
-        budget = self._judged(trial, self._error)
-        return Choice(trial, budget) if math.fsum(budget.values()) <= self._error else None
+        """None also if it misses the error."""
+        choice = self.measured(trial, self._error)
+        return choice if choice and math.fsum(choice.budget.values()) <= self._error else None
 
     def choose(
         self, formulas: Sequence[Formula], sequences: Sequence[np.ndarray], *, may_drop: bool = True
