@@ -36,6 +36,15 @@ def ramp(slope: float) -> hs.TimeDependent:
     return hs.TimeDependent([(schedule, "1.0 [X0]"), (1, "1.0 [Z0]")])
 
 
+def sweep(slope: float) -> hs.SparseOracle:
+    """Hopping that oscillates at the given rate. Of its speed, only that bound is known."""
+
+    def entry(column: int, index: int, t: float) -> tuple[int, float]:
+        return (column + (1, -1)[index]) % 2**20, math.sin(slope * t)
+
+    return hs.SparseOracle(entry, 20, 2, 1.0, real=True, max_derivative=slope)
+
+
 def scans(method: hs.BCS) -> dict[str, dict[float, hs.Plan]]:
     h2 = hs.h2()
     return {
@@ -47,16 +56,19 @@ def scans(method: hs.BCS) -> dict[str, dict[float, hs.Plan]]:
         "norm of H' (ramp, error 1e-6)": {
             slope: hs.evolve(ramp(slope), 1, 1e-6, method) for slope in (10, 1e4, 1e7, 1e10)
         },
+        "norm of H' (oracle, error 1e-6)": {
+            slope: hs.evolve(sweep(slope), 1, 1e-6, method) for slope in (10, 1e4, 1e7, 1e10)
+        },
     }
 
 
 def report_scans(picture: Path) -> None:
-    figure = matplotlib.figure.Figure(figsize=(11, 3.1), layout="constrained")
+    figure = matplotlib.figure.Figure(figsize=(13.5, 3.1), layout="constrained")
     counts = ("Queries", "Two-qubit gates", "Power of queries", "Power of gates")
     print_header("Varied", "From", "To", "Correction", *counts)
-    guides = [(0.5, "second-order Trotter"), (1, "linear"), (2, "quadratic"), (1, "linear")]
+    guides = [(0.5, "second-order Trotter"), (1, "linear"), (2, "quadratic"), *[(1, "linear")] * 2]
     found = {correction: scans(method) for correction, method in CORRECTIONS.items()}
-    for ax, name, (power, guide) in zip(figure.subplots(1, 4), found["undo"], guides, strict=True):
+    for ax, name, (power, guide) in zip(figure.subplots(1, 5), found["undo"], guides, strict=True):
         for correction, style in zip(CORRECTIONS, ("o-", "s:"), strict=True):
             plans = found[correction][name]
             values, cells, powers = np.array(list(plans)), [], []
@@ -78,8 +90,9 @@ def report_scans(picture: Path) -> None:
 
 
 def driven_ring(column: int, index: int, t: float) -> tuple[int, float]:
-    """Hopping that grows from 0 to 1, on a ring that is small enough to simulate."""
-    return (column + (1, -1)[index]) % 8, t
+    """A wave of hopping on a ring of 8 sites, which does not commute with itself at other times."""
+    bond = (column - index) % 8
+    return (column + (1, -1)[index]) % 8, math.cos(t + bond)
 
 
 def report_errors() -> None:

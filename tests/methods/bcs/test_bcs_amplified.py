@@ -24,7 +24,7 @@ def amplify(encoding="compressed", **options):
 
 
 def ring(column, index, t):
-    return (column + (1, -1)[index]) % 4, 0.2 + 0.3 * t
+    return (column + (1, -1)[index]) % 4, 0.2 + 0.3 * t * (-1) ** (column - index)
 
 
 def outputs(plan):
