@@ -174,3 +174,14 @@ def test_a_question_narrows_the_plan(cli):
     assert value == pytest.approx(abs(final) ** 2 @ [1, 1, -1, -1], abs=1e-4)
     released = as_json(cli, "run h.txt -m trotter --state 01 --observable Z0")
     assert released["result"]["error_bound"] == released["plan"]["error_bound"]
+
+
+def test_amplified_bcs_runs_and_is_counted(cli):
+    options = "h.txt --correction amplify --error 1e-6"
+    counted = json.dumps(as_json(cli, f"estimate {options} --ancillas 150"))
+    assert '"correction": "amplify"' in counted and '"t_gates"' in counted
+    code, _, err = cli(f"run {options} --engine fast --shots 1 --output r.json")
+    assert code == 0, err
+    result = hs.Result.from_json(Path("r.json").read_text())
+    assert trace_distance(result.density_matrix, exact(1)) <= 1e-6 and not result.faults.any()
+    assert "does not apply" in cli("estimate h.txt -m qsp --correction amplify")[2]
