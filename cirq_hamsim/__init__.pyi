@@ -6,6 +6,8 @@ from cirq_hamsim.compiler.compiled import Compiled as Compiled
 from cirq_hamsim.compiler.pipeline import compile as compile
 from cirq_hamsim.compiler.qasm import to_qasm as to_qasm
 from cirq_hamsim.errors import HamsimError as HamsimError
+from cirq_hamsim.experiments.mitigation.options import Mitigation as Mitigation
+from cirq_hamsim.experiments.sampler import Sampler as Sampler
 from cirq_hamsim.experiments.sampling import sample as sample
 from cirq_hamsim.hamiltonians.base import Hamiltonian as Hamiltonian
 from cirq_hamsim.hamiltonians.conversion import as_hamiltonian as as_hamiltonian

@@ -10,7 +10,7 @@ import typer
 
 from cirq_hamsim._display import printable
 from cirq_hamsim._version import __version__
-from cirq_hamsim.cli import inspecting, planning, running
+from cirq_hamsim.cli import inspecting, planning, running, sampling
 from cirq_hamsim.cli.options import with_groups
 from cirq_hamsim.errors import HamsimError
 
@@ -21,6 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("run")(with_groups(running.run))
+app.command("sample")(with_groups(sampling.sample))
 app.command("compile")(with_groups(planning.compile_to_file))
 app.command("estimate")(with_groups(planning.estimate))
 app.command("compare")(with_groups(planning.compare))

@@ -98,6 +98,17 @@ class Evolution:
         }
 
 
+def read_noise(text: str | None) -> Any:
+    """A number is the error of a two-qubit gate, and a tenth of it that of a one-qubit gate."""
+    if text is None or text == "calibrated":
+        return text
+    try:
+        rate = float(text)
+    except ValueError:
+        raise HamsimError(f'--noise is "calibrated" or a number, not {text!r}.') from None
+    return hs.ParametricNoise(one_qubit_error=rate / 10, two_qubit_error=rate)
+
+
 def read_state(text: str, num_qubits: int) -> int | str:
     """Digits that could be bits are never taken for an index: 10 would then mean two things."""
     could_be_bits = len(text) > 1 and set(text) <= {"0", "1"}
@@ -140,12 +151,17 @@ class Choice:
                 raise HamsimError(f"--{flag} does not apply to --method {self.method}.")
         return attrs.evolve(method, **given) if given else method
 
-    def plan(self, hamiltonian: "hs.Hamiltonian", evolution: Evolution) -> "hs.Plan":
+    def plan(
+        self, hamiltonian: "hs.Hamiltonian", evolution: Evolution, symbol: str | None = None
+    ) -> "hs.Plan":
+        import sympy
+
+        time = evolution.time if symbol is None else sympy.Symbol(symbol)
         error = evolution.error
         if error is None and self.steps is None and self.max_weight is None:
             error = DEFAULT_ERROR
         keywords = evolution.keywords(hamiltonian.num_qubits)
-        return hs.evolve(hamiltonian, evolution.time, error, self.configured(), **keywords)
+        return hs.evolve(hamiltonian, time, error, self.configured(), **keywords)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -76,6 +76,9 @@ def compile_to_file(
         ),
     ] = None,
     attempts: Annotated[int, option("For bcs: tries at each segment. 1 post-selects.")] = 1,
+    time_symbol: Annotated[
+        str | None, option("With --steps: leave the time as this symbol.", metavar="NAME")
+    ] = None,
     seed: Annotated[int, option("Fixes the compiler's random choices.")] = 0,
     plot: Plot = None,
     as_json: Json = False,
@@ -85,7 +88,7 @@ def compile_to_file(
 
     sources = source.file, hardware.device, hardware.calibration
     output.check_destinations(destination, plot=plot, sources=sources)
-    plan = choice.plan(source.load(), evolution)
+    plan = choice.plan(source.load(), evolution, time_symbol)
     with output.progress_bar("compiling", "step") as progress:
         compiled = hardware.compile(plan, seed=seed, attempts=attempts, progress=progress)
     if destination and destination.suffix.lower() == ".qasm":
@@ -101,7 +104,12 @@ def compile_to_file(
         output.print_json("compile", {"plan": plan.summary(), "circuit": compiled.summary()})
     else:
         output.print_table(plan.rows(), title="Plan, before routing")
-        output.print_table(compiled.rows(), title="Circuit")
+        output.print_table(circuit_rows(compiled), title="Circuit")
+
+
+def circuit_rows(compiled: "hs.Compiled") -> list[tuple[str, str]]:
+    """Its table, with those of its notes that were not already given as warnings."""
+    return [*compiled.rows(), *(("note", note) for note in compiled.notes[len(compiled._notes) :])]
 
 
 def emitted_plan(compiled: "hs.Compiled") -> "hs.Plan":

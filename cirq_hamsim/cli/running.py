@@ -16,10 +16,11 @@ from cirq_hamsim.cli.options import (
     Plot,
     Source,
     option,
+    read_noise,
     read_state,
 )
-from cirq_hamsim.cli.planning import emitted_plan
-from cirq_hamsim.errors import HamsimError, check_count
+from cirq_hamsim.cli.planning import circuit_rows, emitted_plan
+from cirq_hamsim.errors import check_count
 
 _simulation = functools.partial(option, panel="Simulation")
 
@@ -49,19 +50,10 @@ class Simulation:
         shared = ("shots", "seed", "engine", "noise_scale", "checkpoint")
         return {name: getattr(self, name) for name in shared} | {
             "initial_state": None if self.state is None else read_state(self.state, num_qubits),
-            "noise": self._noise(),
+            "noise": read_noise(self.noise),
             "observables": {text: text for text in evolution.observable or ()},
             "executor": self.scheduler,
         }
-
-    def _noise(self) -> Any:
-        if self.noise in (None, "calibrated"):
-            return self.noise
-        try:
-            rate = float(self.noise or "")
-        except ValueError:
-            raise HamsimError(f'--noise is "calibrated" or a number, not {self.noise!r}.') from None
-        return hs.ParametricNoise(one_qubit_error=rate / 10, two_qubit_error=rate)
 
 
 def run(
@@ -141,7 +133,7 @@ def _run_once(
     else:
         output.print_table(plan.rows(), title="Plan, before routing")
         if compiled:
-            output.print_table(compiled.rows(), title="Circuit")
+            output.print_table(circuit_rows(compiled), title="Circuit")
         output.print_table(result.rows(), title="Result")
     if destination:
         write_atomically(destination, result.to_json())

@@ -100,7 +100,7 @@ def prepare(
     times = "" if scale == 1 else f", times {scale:g}"
     setup = Setup(
         identity={
-            "program": _program_fingerprint(runnable),
+            "program": _program_fingerprint(runnable) if runnable.is_stored else "",
             "initial state": fingerprint(state + 0.0),
             "noise": fingerprint(noise, scale),
             "engine": engine,

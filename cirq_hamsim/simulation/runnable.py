@@ -30,6 +30,7 @@ class Runnable:
         outputs: Where each of the system's qubits ends.
         partners: Qubits that nothing acts on. A state vector of them and the system stands for
             a mixed initial state.
+        is_stored: Whether its results may be saved or added, and so need its slow fingerprint.
     """
 
     origin: Program | Compiled | cirq.FrozenCircuit
@@ -39,6 +40,7 @@ class Runnable:
     qubits: tuple[cirq.Qid, ...]
     outputs: tuple[cirq.Qid, ...]
     partners: tuple[cirq.Qid, ...] = ()
+    is_stored: bool = True
 
     def purified(self, rank: int) -> Runnable:
         """The same, with enough partners for an initial state of this rank."""
@@ -55,7 +57,7 @@ class Runnable:
     @property
     def durations_ns(self) -> Mapping[str, float] | None:
         """Those of the device that it was compiled for, if that is known."""
-        if isinstance(self.origin, cirq.FrozenCircuit):
+        if self.device is None and isinstance(self.origin, cirq.FrozenCircuit):
             return read_durations(self.origin)
         return self.device.durations_ns if self.device else None
 
@@ -68,6 +70,16 @@ class Runnable:
     def adaptive(self) -> bool:
         """Whether shots differ in their circuits."""
         return self.plan is not None and self.plan.adaptive
+
+    @property
+    def attempts(self) -> int:
+        """The tries at each segment that its fixed circuit makes."""
+        return self.origin.attempts if isinstance(self.origin, Compiled) else 1
+
+    @property
+    def success_probability(self) -> float:
+        """The chance that a shot of that circuit finishes, without noise."""
+        return self.plan.success_probability(self.attempts) if self.plan else 1.0
 
     def shot(self, rng: np.random.Generator) -> Generator[cirq.FrozenCircuit, Records, Outcome]:
         """Yields each block, is sent its records, and returns the outcome."""

@@ -185,3 +185,25 @@ def test_amplified_bcs_runs_and_is_counted(cli):
     result = hs.Result.from_json(Path("r.json").read_text())
     assert trace_distance(result.density_matrix, exact(1)) <= 1e-6 and not result.faults.any()
     assert "does not apply" in cli("estimate h.txt -m qsp --correction amplify")[2]
+
+
+def test_sample_mitigates_a_time_series_from_one_compilation(cli):
+    line = "sample h.txt -m trotter --steps 3 -d willow105 --observable Z0 --state 10 --seed 1"
+    document = as_json(cli, f"{line} --points 2 --mitigation readout,twirl,extrapolate -o out.json")
+    for time, result in zip(document["times"], document["results"], strict=True):
+        found, expected = result["observables"]["Z0"], abs(exact(time, 2)) ** 2 @ [1, 1, -1, -1]
+        assert abs(found["value"] - expected) < 4 * found["standard_error"] < 0.1
+    start = document["results"][0]["observables"]["Z0"]
+    assert start["raw"]["value"] > -1 + 4 * start["raw"]["standard_error"]
+    assert json.loads(Path("out.json").read_text())["values"] == [0, 1]
+    assert "raw" in cli(f"{line} --mitigation readout")[1]
+    assert "not 'zne'" in cli(f"{line} --mitigation zne")[2]
+
+
+def test_compile_leaves_the_time_as_a_symbol(cli):
+    line = "compile h.txt -m trotter --steps 40 -d line:2 -g cphase --time-symbol t -o c.json"
+    assert as_json(cli, line)["plan"]["time"] == "t"
+    circuit = hs.read_json("c.json")
+    order = list(hs.Compiled.read_layouts(circuit)[1].values())
+    state = cirq.resolve_parameters(circuit, {"t": 0.7}).final_state_vector(qubit_order=order)
+    assert trace_distance(state, exact(0.7)) < 1e-4
