@@ -37,6 +37,14 @@ def report(what: str, done: float = 0, total: float = 1) -> None:
         bar.update(done / (total or 1) - bar.n)
 
 
+def tick(what: str | None = None) -> None:
+    """Keeps the bar's clock going, and may say what is being done now."""
+    if (bar := _BAR.get()) is not None:
+        if what is not None:
+            bar.set_description_str(what, refresh=False)
+        bar.update(0)
+
+
 def reporter(what: str) -> Callable[[int, int], None]:
     """`report`, as a `progress` argument."""
     return lambda done, total: report(what, done, total)

@@ -32,10 +32,11 @@ if TYPE_CHECKING:
     from cirq_hamsim.simulation.results.result import Result
     from cirq_hamsim.simulation.scans import Sweep
 
-__all__ = ["budget", "comparison", "cost", "counts", "layout", "observables", "walk"]
+__all__ = ["budget", "chip", "comparison", "cost", "counts", "layout", "observables", "walk"]
 
 _COUNTS = {"qubits": "qubits", "queries": "queries", "two_qubit_gates": "two-qubit gates"}
 _MOST_BARS = 32
+_MOST_LABELS = 160
 
 
 def layout(source: Compiled | DeviceLike, *, ax: Axes | None = None) -> Axes:
@@ -65,10 +66,52 @@ def layout(source: Compiled | DeviceLike, *, ax: Axes | None = None) -> Axes:
     for qubit, name in names.items():
         ax.annotate(name, places[qubit], ha="center", va="center", color="white", fontsize=8)
     used = f": {len(names)} qubits in use" if compiled else ""
-    ax.set(aspect="equal", title=_plain(device.name) + used)
-    pad = 0.06 * max(np.ptp(xs), np.ptp(ys), 1)
-    ax.set(xlim=(min(xs) - pad, max(xs) + pad), ylim=(min(ys) - pad, max(ys) + pad))
-    ax.set_axis_off()
+    _frame(ax, places, _plain(device.name) + used)
+    return ax
+
+
+def chip(
+    result: Result,
+    compiled: Compiled,
+    *,
+    letter: str = "Z",
+    readout_error: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each qubit's expectation of X, Y or Z, at the place on the device where it ends.
+
+    Qubits for which the result has no value are left blank.
+    """
+    if letter not in ("X", "Y", "Z"):
+        raise HamsimError(f'letter must be "X", "Y" or "Z", not {letter!r}.')
+    if not isinstance(compiled, Compiled) or not set(result.qubits) <= set(compiled.final_layout):
+        raise HamsimError("chip takes a result, and then the compiled program that it came from.")
+    values = {}
+    for qubit in result.qubits:
+        with contextlib.suppress(HamsimError):
+            value = result.expectation(getattr(cirq, letter)(qubit), readout_error=readout_error)
+            values[compiled.final_layout[qubit]] = value
+    if not values:
+        raise HamsimError(
+            f"This result has no qubit's <{letter}>. Pass observables=[cirq.{letter}(q) for q in "
+            "h.qubits] to simulate."
+        )
+    device = compiled.device
+    ax, places = _axes(ax, (7.4, 6.2)), _places(device)
+    lines = [[places[a], places[b]] for a, b in device.couplers]
+    ax.add_collection(matplotlib.collections.LineCollection(lines, colors="0.8", zorder=1))
+    size = min(900.0, 50_000 / len(places))
+    style: dict[str, Any] = {"s": size, "edgecolors": "0.3", "clip_on": False}
+    xs, ys = zip(*places.values(), strict=True)
+    ax.scatter(xs, ys, c="white", **style)
+    xs, ys = zip(*(places[qubit] for qubit in values), strict=True)
+    dots = ax.scatter(xs, ys, c=list(values.values()), cmap="viridis", **style)
+    ax.figure.colorbar(dots, ax=ax, label=f"<{letter}>", shrink=0.7)
+    low, high = dots.get_clim()
+    for qubit, value in values.items() if len(places) <= _MOST_LABELS else ():
+        colour = "white" if value < low + 0.6 * (high - low) else "black"
+        ax.annotate(f"{value:.2f}", places[qubit], ha="center", va="center", c=colour, size=7)
+    _frame(ax, places, _plain(device.name))
     return ax
 
 
@@ -160,14 +203,14 @@ def observables(
     xlabel: str = "time",
     ax: Axes | None = None,
 ) -> Axes:
-    """Observables over a sweep with their standard errors, beside their exact values."""
+    """Observables over a sweep with their standard and truncation errors, beside exact values."""
     names = list(series[0].observables if names is None else names)
     if not names:
         raise HamsimError("This sweep has no observables. Pass observables=[...] to sweep.")
     ax = _axes(ax)
     for name, colour in zip(names, itertools.cycle(f"C{index}" for index in range(10))):
         ax.plot(series.values, series.exact_expectation(name), color=colour, alpha=0.5)
-        spread = np.nan_to_num(series.standard_error(name))
+        spread = np.nan_to_num(series.standard_error(name)) + series.truncation_error(name)
         ax.errorbar(
             series.values,
             series.expectation(name),
@@ -231,6 +274,14 @@ def _places(device: Device) -> dict[cirq.Qid, tuple[float, float]]:
         return {qubit: (qubit.col, -qubit.row) for qubit in grid}
     arrange = nx.kamada_kawai_layout if len(device.qubits) <= 300 else nx.spectral_layout
     return {qubit: (x, y) for qubit, (x, y) in arrange(device.graph).items()}
+
+
+def _frame(ax: Axes, places: Mapping[cirq.Qid, tuple[float, float]], title: str) -> None:
+    xs, ys = zip(*places.values(), strict=True)
+    pad = 0.06 * max(np.ptp(xs), np.ptp(ys), 1)
+    ax.set(xlim=(min(xs) - pad, max(xs) + pad), ylim=(min(ys) - pad, max(ys) + pad))
+    ax.set(aspect="equal", title=title)
+    ax.set_axis_off()
 
 
 def _short(qubit: cirq.Qid) -> str:

@@ -1,3 +1,4 @@
+import cirq
 import matplotlib
 import matplotlib.figure
 import networkx as nx
@@ -23,6 +24,20 @@ def test_the_layout_marks_each_qubit_where_it_was_placed(ax):
     assert {text.get_text(): text.xy for text in ax.texts} == expected
     couplers = compiled.device.calibration.couplers["syc"].values()
     assert sorted(ax.collections[0].get_array()) == sorted(100 * c.gate_error for c in couplers)
+
+
+def test_the_chip_shows_each_value_where_its_qubit_ends(ax):
+    qubits = cirq.LineQubit.range(4)
+    swaps = [cirq.SWAP(qubits[0], qubits[3]), cirq.CZ(qubits[0], qubits[1])]
+    turns = [cirq.rx(0.5 * q.x)(q) for q in qubits]
+    compiled = hs.compile(cirq.Circuit(swaps, turns), "sycamore23")
+    result = hs.simulate(compiled, engine="pauli", observables=["Z0", "Z1", "Z3"])
+    hs.plots.chip(result, compiled, ax=ax)
+    ends = [compiled.final_layout[qubits[index]] for index in (0, 1, 3)]
+    expected = dict(zip(["1.00", "0.88", "0.07"], [(q.col, -q.row) for q in ends], strict=True))
+    assert {text.get_text(): text.xy for text in ax.texts} == expected
+    with pytest.raises(hs.HamsimError, match="no qubit's <X>"):
+        hs.plots.chip(result, compiled, letter="X", ax=ax)
 
 
 def test_any_graph_can_be_drawn_whatever_its_name(ax):

@@ -20,7 +20,7 @@ from cirq_hamsim.cli.options import (
     read_state,
 )
 from cirq_hamsim.cli.planning import circuit_rows, emitted_plan
-from cirq_hamsim.errors import check_count
+from cirq_hamsim.errors import HamsimError, check_count
 
 _simulation = functools.partial(option, panel="Simulation")
 
@@ -35,7 +35,19 @@ class Simulation:
     ] = None
     shots: Annotated[int, _simulation("How many runs.")] = 10
     seed: Annotated[int | None, _simulation("Fixes the result.")] = None
-    engine: Annotated[str, _simulation("cirq, fast or density_matrix.")] = "cirq"
+    engine: Annotated[str, _simulation("cirq, fast, density_matrix, qsim, mps, pauli or auto.")] = (
+        "cirq"
+    )
+    tolerance: Annotated[float, _simulation("The error that the engine itself may add.")] = 1e-3
+    time_limit: Annotated[
+        float | None, _simulation("How long it may refine each result.", metavar="SECONDS")
+    ] = None
+    memory_limit: Annotated[
+        float | None, _simulation("What one refinement may take.", metavar="BYTES")
+    ] = None
+    each_qubit: Annotated[
+        str | None, _simulation("Measure this Pauli on every qubit.", metavar="X|Y|Z")
+    ] = None
     noise: Annotated[
         str | None, _simulation('"calibrated", or the error of a two-qubit gate, such as 0.005.')
     ] = None
@@ -48,10 +60,14 @@ class Simulation:
     def arguments(self, evolution: Evolution, num_qubits: int) -> dict[str, Any]:
         """The keyword arguments of `simulate`."""
         shared = ("shots", "seed", "engine", "noise_scale", "checkpoint")
-        return {name: getattr(self, name) for name in shared} | {
+        if self.each_qubit not in (None, "X", "Y", "Z"):
+            raise HamsimError(f"--each-qubit is X, Y or Z, not {self.each_qubit!r}.")
+        letters = [f"{self.each_qubit}{index}" for index in range(num_qubits) if self.each_qubit]
+        limits = ("tolerance", "time_limit", "memory_limit")
+        return {name: getattr(self, name) for name in shared + limits} | {
             "initial_state": None if self.state is None else read_state(self.state, num_qubits),
             "noise": read_noise(self.noise),
-            "observables": {text: text for text in evolution.observable or ()},
+            "observables": {text: text for text in [*(evolution.observable or ()), *letters]},
             "executor": self.scheduler,
         }
 
@@ -90,12 +106,14 @@ def run(
         return hardware.compile(plan) if on_device else plan
 
     if points is None:
-        _run_once(program(evolution.time), arguments, destination, plot, as_json)
+        _run_once(
+            program(evolution.time), arguments, destination, plot, as_json, simulation.each_qubit
+        )
         return
 
     last = check_count("--points", points, minimum=2) - 1
     arguments["observables"] = arguments["observables"] or {"Z0": "Z0"}
-    with output.progress_bar("simulating", "shot") as progress:
+    with output.progress_bar("simulating", _unit(arguments)) as progress:
         times = [evolution.time * index / last for index in range(points)]
         series = hs.sweep(program, times, progress=progress, **arguments)
     if as_json:
@@ -110,24 +128,33 @@ def run(
             hs.plots.observables(series, ax=canvas.subplots())
 
 
+def _unit(arguments: dict[str, Any]) -> str:
+    return {"pauli": "observable", "auto": "part"}.get(arguments["engine"], "shot")
+
+
 def _run_once(
     program: "hs.Plan | hs.Compiled",
     arguments: dict[str, Any],
     destination: Path | None,
     plot: Path | None,
     as_json: bool,
+    letter: str | None,
 ) -> None:
     compiled = None if isinstance(program, hs.Plan) else program
     plan = program if isinstance(program, hs.Plan) else emitted_plan(program)
-    with output.progress_bar("simulating", "shot") as progress:
+    with output.progress_bar("simulating", _unit(arguments)) as progress:
         result = hs.simulate(program, progress=progress, **arguments)
+    try:
+        counts = result.counts
+    except HamsimError:  # Only the observables were simulated.
+        counts = None
     if as_json:
         output.print_json(
             "run",
             {
                 "plan": plan.summary(),
                 "circuit": compiled.summary() if compiled else None,
-                "result": result.summary() | {"counts": result.counts},
+                "result": result.summary() | {"counts": counts},
             },
         )
     else:
@@ -138,6 +165,13 @@ def _run_once(
     if destination:
         write_atomically(destination, result.to_json())
     if plot:
-        draw = hs.plots.walk if any(o.walk for o in result.outcomes) else hs.plots.counts
         with output.picture(plot) as canvas:
-            draw(result, ax=canvas.subplots())
+            ax = canvas.subplots()
+            if letter and compiled:
+                hs.plots.chip(result, compiled, letter=letter, ax=ax)
+            elif counts is None:
+                hs.plots.observables(hs.Sweep([plan.time], [result]), ax=ax)
+            elif any(outcome.walk for outcome in result.outcomes):
+                hs.plots.walk(result, ax=ax)
+            else:
+                hs.plots.counts(result, ax=ax)

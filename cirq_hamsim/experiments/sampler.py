@@ -102,8 +102,8 @@ class Sampler(cirq.Sampler):
         prepared = prepare(runnable, shots=shots, reference=False, **self._options)
         # No states are wanted, and no batches of them, so small ones can run in large chunks.
         size = max(prepared.job.chunk_size, min(_CHUNK, (_CHUNK << 4) >> len(runnable.qubits)))
-        job = attrs.evolve(prepared.job, keeps_states=False, chunk_size=size)
-        prepared = prepared._replace(job=job)
+        job: Any = prepared.job
+        prepared = prepared._replace(job=attrs.evolve(job, keeps_states=False, chunk_size=size))
         return run([prepared], seed=self._rng, executor=None, checkpoint=None, progress=None)[0]
 
     def __repr__(self) -> str:

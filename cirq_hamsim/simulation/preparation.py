@@ -2,36 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import attrs
 import cirq
 import numpy as np
 
+from cirq_hamsim import _progress
 from cirq_hamsim._fingerprint import fingerprint
 from cirq_hamsim.dynamics.exact import exact_state
-from cirq_hamsim.dynamics.observables import Observable, as_observables
+from cirq_hamsim.dynamics.observables import as_observables
 from cirq_hamsim.dynamics.states import as_columns, as_state, from_columns
 from cirq_hamsim.errors import HamsimError, TooLargeError, check_count, check_real
 from cirq_hamsim.methods.plan import Plan
+from cirq_hamsim.simulation.choice import choose
 from cirq_hamsim.simulation.distribution.blas import single_threaded
-from cirq_hamsim.simulation.distribution.chunks import ENGINES, Job, bind_noise, make_engine
+from cirq_hamsim.simulation.distribution.chunks import (
+    EXACT_ENGINES,
+    AnyJob,
+    bind_noise,
+    make_engine,
+)
 from cirq_hamsim.simulation.engines import sizing
 from cirq_hamsim.simulation.instructions import all_instructions, layers_of, sequence
+from cirq_hamsim.simulation.jobs import plan_job
 from cirq_hamsim.simulation.noise.models import Noise, ParametricNoise
-from cirq_hamsim.simulation.noise.readout import Misread, ReadoutErrors
-from cirq_hamsim.simulation.results.ensemble import MAX_AMPLITUDES, MAX_DENSE_QUBITS
+from cirq_hamsim.simulation.noise.readout import ReadoutErrors
+from cirq_hamsim.simulation.problem import Problem
 from cirq_hamsim.simulation.results.setup import Setup
 from cirq_hamsim.simulation.runnable import Runnable, as_runnable
 from cirq_hamsim.simulation.scope import scope_of
 
+ENGINES = (*EXACT_ENGINES, "qsim", "mps", "pauli", "auto")
+# Above this, the exact evolution would take longer than the engines for large systems do.
+_MAX_REFERENCE_QUBITS = 12
 MAX_SHOTS = 10**8
 
 
 class Prepared(NamedTuple):
     """A job, what its result will say of it, and notes to add to that result."""
 
-    job: Job
+    job: AnyJob
     setup: Setup
     notes: tuple[str, ...]
 
@@ -44,6 +55,9 @@ def prepare(
     noise: Any = None,
     noise_scale: float = 1.0,
     engine: str = "cirq",
+    tolerance: float = 1e-3,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
     observables: Any = None,
     reference: Any = True,
     local: bool = True,
@@ -65,50 +79,54 @@ def prepare(
     runnable = timed or runnable
     bound_noise = bind_noise(noise, runnable, scale)
     plan = runnable.plan
-    # Making an emulator may already need room for the system.
-    sizing.check_memory(runnable, engine, emulated=True)
-    emulator = plan.emulator() if plan and engine == "fast" and runnable.is_logical else None
-    emulated = emulator is not None
-    sizing.check_memory(runnable, engine, emulated=emulated)
-    state = as_state(initial_state, runnable.system)
-    if state.ndim > 1 and engine != "density_matrix":
-        runnable = runnable.purified(state.shape[1])
-        sizing.check_memory(runnable, engine, emulated=emulated)
-    seconds = sizing.shot_seconds(runnable, engine, noisy=noise is not None, emulated=emulated)
-    by_chance = runnable.adaptive or (noise is not None and engine != "density_matrix")
-    sizing.check_time(seconds, shots if local and by_chance else 1, runnable, engine)
-
-    named = as_observables(observables, runnable.system)
-    exact, notes = _reference(reference, runnable, state, noisy=noise is not None)
-    simulated = sizing.simulated_qubits(runnable, emulated=emulated)
-    readout = _readout_errors(bound_noise, runnable)
-    job = Job(
+    if engine in EXACT_ENGINES:
+        # A matrix observable would be too large as well, and its refusal would say less.
+        sizing.check_memory(runnable, engine, emulated=True)
+    named, readout = (
+        as_observables(observables, runnable.system),
+        _readout_errors(bound_noise, runnable),
+    )
+    problem = Problem(
         runnable=runnable,
-        state=state,
-        exact=exact,
-        observables=(*named.values(), *_misread(named.values(), readout)),
-        engine=engine,
+        initial_state=initial_state,
+        observables=tuple(named.values()),
         noise=noise,
         noise_scale=scale,
+        readout=readout,
         shots=shots,
-        emulated=emulated,
-        keeps_states=len(runnable.system) <= MAX_DENSE_QUBITS
-        or shots << simulated <= MAX_AMPLITUDES,
-        chunk_size=sizing.chunk_size(shots, seconds, simulated),
+        tolerance=_positive("tolerance", tolerance),
+        time_limit=None if time_limit is None else _positive("time_limit", time_limit),
+        memory_limit=None if memory_limit is None else _positive("memory_limit", memory_limit),
+        local=local,
     )
+    with _progress.shown():
+        planned = choose(problem) if engine == "auto" else plan_job(problem, engine)
+    exact, notes = _reference(reference, problem, any_size=engine in EXACT_ENGINES)
+    job: Any = planned.job
+    if planned.compares:
+        job = attrs.evolve(job, exact=exact)
+    is_exact = planned.engine in EXACT_ENGINES and planned.compares
+    if is_exact:
+        identity = {"initial state": fingerprint(problem.state + 0.0)}
+    else:
+        factors, instructions, columns = problem.start
+        identity = {
+            "initial state": fingerprint(factors + 0.0, instructions, columns),
+            "tolerance or limits": fingerprint(problem.tolerance, time_limit, memory_limit),
+        }
     keys = {name: observable.key for name, observable in named.items()}
     times = "" if scale == 1 else f", times {scale:g}"
     setup = Setup(
         identity={
             "program": _program_fingerprint(runnable) if runnable.is_stored else "",
-            "initial state": fingerprint(state + 0.0),
+            **identity,
             "noise": fingerprint(noise, scale),
-            "engine": engine,
+            "engine": planned.engine,
             "observables": fingerprint(list(keys.items())),
             "reference": fingerprint(exact is None, None if reference is True else exact),
         },
         qubits=runnable.system,
-        engine=engine,
+        engine=planned.engine,
         noise=bound_noise.name + times if bound_noise else None,
         method=plan.method if isinstance(plan, Plan) else None,
         device=runnable.device.name if runnable.device else None,
@@ -116,10 +134,11 @@ def prepare(
         error_bound=scope.error_bound,
         observables=keys,
         exact_values=None if exact is None else tuple(o.in_state(exact) for o in named.values()),
-        exact_state=exact if job.keeps_states or job.may_repeat else None,
+        exact_state=exact if planned.compares and (job.keeps_states or job.may_repeat) else None,
         mixed_reference=exact is not None and exact.ndim > 1,
         readout_errors=readout,
-        error_is_estimate=emulator is not None and emulator.estimates_error,
+        error_is_estimate=planned.is_modelled,
+        tolerance=None if is_exact else problem.tolerance,
     )
     if timed is None:
         notes += (
@@ -127,14 +146,15 @@ def prepare(
             "another. In its `circuit` they overlap, and idle qubits would get less noise.",
         )
     if readout:
+        where = "in the counts, but not in the state, its error and its fidelity"
         notes += (
-            "Readout error is in the counts, but not in the state, its error and its fidelity. "
+            f"Readout error is {where if planned.has_counts else 'left out of the values'}. "
             "An expectation has it with readout_error=True.",
         )
     if not runnable.is_logical and (missing := sorted(getattr(program, "missing", ()))):
         lacks = " and ".join(missing).replace("_", "-")
         notes += (f"{setup.device} has no {lacks}. It was simulated as if it had.",)
-    return Prepared(job, setup, notes + scope.notes)
+    return Prepared(job, setup, planned.notes + notes + scope.notes)
 
 
 def _check_noise(noise: Any, scale: float, runnable: Runnable) -> tuple[Any, float]:
@@ -167,25 +187,29 @@ def _readout_errors(noise: Noise | None, runnable: Runnable) -> ReadoutErrors:
     return tuple((float(up), float(down)) for up, down in errors) if np.any(errors) else ()
 
 
-def _misread(observables: Iterable[Observable], errors: ReadoutErrors) -> list[Misread]:
-    """The observables with readout error. One that is too large leaves all of them out."""
-    misread = [Misread(each.operator, errors) for each in observables] if errors else []
-    try:
-        for each in misread:
-            each.check_size()
-    except TooLargeError:
-        return []
-    return misread
+def _positive(name: str, value: object) -> float:
+    if (number := check_real(name, value)) <= 0:
+        raise HamsimError(f"{name} must be positive, and it is {number:g}.")
+    return number
 
 
 @single_threaded()
 def _reference(
-    reference: Any, runnable: Runnable, state: np.ndarray, *, noisy: bool
+    reference: Any, problem: Problem, *, any_size: bool
 ) -> tuple[np.ndarray | None, tuple[str, ...]]:
+    runnable, noisy = problem.runnable, problem.noise is not None
     if reference is False or reference is None:
         return None, ()
     if reference is not True:
+        sizing.check_reference(runnable)
         return as_state(reference, runnable.system, name="reference"), ()
+    is_plan = isinstance(runnable.plan, Plan)
+    if (
+        not any_size
+        and len(runnable.system if is_plan else runnable.qubits) > _MAX_REFERENCE_QUBITS
+    ):
+        return None, ()
+    state = problem.state
     if isinstance(runnable.plan, Plan):
         try:
             task = runnable.plan.task

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import concurrent.futures
+import contextlib
 import secrets
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
 
+from cirq_hamsim import _progress
 from cirq_hamsim._fingerprint import fingerprint
 from cirq_hamsim.errors import check_count
 from cirq_hamsim.simulation.distribution.blas import single_threaded
 from cirq_hamsim.simulation.distribution.checkpoints import Checkpoint
-from cirq_hamsim.simulation.distribution.chunks import Job
+from cirq_hamsim.simulation.distribution.chunks import AnyJob
 from cirq_hamsim.simulation.distribution.executors import Pool, open_pool
 from cirq_hamsim.simulation.preparation import Prepared
 from cirq_hamsim.simulation.results.ledgers import Ledger, job_seeds
-from cirq_hamsim.simulation.results.result import Result
+from cirq_hamsim.simulation.results.result import Result, shortfall
 from cirq_hamsim.simulation.results.tally import Tally
 
 Seed = int | np.random.Generator | np.random.RandomState | None
@@ -26,6 +29,10 @@ Progress = Callable[[int, int], None]
 
 # How long an interrupted run with a checkpoint waits for the chunks that are under way.
 _GRACE_SECONDS = 3.0
+
+
+class ToleranceWarning(UserWarning):
+    """An approximate engine stopped short of the tolerance. The message says what it reached."""
 
 
 def run(
@@ -44,7 +51,7 @@ def run(
     jobs = [one.job for one in prepared]
     file, ledgers = None, [Ledger(None, 0, {}) for _ in jobs]
     if checkpoint is not None:
-        parts = [(one.setup.identity, one.job.shots, one.job.chunk_size) for one in prepared]
+        parts = [(one.setup.identity, one.job.size, one.job.chunk_size) for one in prepared]
         described = [
             {"value": value, "setup": one.setup.to_dict(), "notes": one.notes}
             for one, value in zip(prepared, values, strict=True)
@@ -54,7 +61,7 @@ def run(
     # Any JSON reader keeps 53 bits.
     seed = secrets.randbits(53) if seed is None else seed
     seeds = job_seeds(seed, len(jobs))
-    total = sum(job.shots for job in jobs)
+    total = sum(job.size for job in jobs)
 
     def save(*, now: bool) -> None:
         if file is not None:
@@ -62,12 +69,12 @@ def run(
 
     def report() -> None:
         save(now=False)
-        if progress is not None:
-            progress(sum(ledger.shots for ledger in ledgers), total)
+        (progress or _progress.reporter("simulating"))(sum(each.done for each in ledgers), total)
 
     report()
     schedule = _Schedule(jobs, seeds, ledgers)
-    with single_threaded(), open_pool(executor, jobs) as pool:
+    bar = _progress.shown() if progress is None else contextlib.nullcontext()
+    with bar, single_threaded(), open_pool(executor, jobs) as pool:
         try:
             schedule.run(pool, report)
         finally:
@@ -76,16 +83,20 @@ def run(
             finally:
                 pool.stop()
                 save(now=True)
-    return [
+    results = [
         Result(one.setup, ledger.finished(one.notes), (own_seed,))
         for one, ledger, own_seed in zip(prepared, ledgers, seeds, strict=True)
     ]
+    if short := [result for result in results if not result.converged]:
+        which = f"At {len(short)} of {len(results)} points, as here: " if len(results) > 1 else ""
+        warnings.warn(which + " ".join(shortfall(short[0])), ToleranceWarning, stacklevel=3)
+    return results
 
 
 class _Schedule:
     """Keeps a pool busy, and enters finished chunks in `ledgers`."""
 
-    def __init__(self, jobs: Sequence[Job], seeds: Sequence[int], ledgers: list[Ledger]) -> None:
+    def __init__(self, jobs: Sequence[AnyJob], seeds: Sequence[int], ledgers: list[Ledger]) -> None:
         self._jobs, self._seeds, self._ledgers = jobs, seeds, ledgers
         self._next = [ledger.summed for ledger in ledgers]
         self._running: dict[Future[Tally], tuple[int, int]] = {}
@@ -100,7 +111,7 @@ class _Schedule:
             done, _ = concurrent.futures.wait(self._running, return_when="FIRST_COMPLETED")
             for future in done:
                 index = self._enter(future)
-                if self._ledgers[index].shots == self._jobs[index].shots:
+                if self._ledgers[index].done == self._jobs[index].size:
                     pool.release(index)
                 report()
 
@@ -120,7 +131,7 @@ class _Schedule:
     def _take(self, lead: int) -> tuple[int, int] | None:
         """The next chunk to start. None runs more than `lead` ahead, which bounds memory."""
         for index, (job, ledger) in enumerate(zip(self._jobs, self._ledgers, strict=True)):
-            if ledger.total is not None and ledger.total.repeats:
+            if ledger.done == job.size:
                 continue
             while ledger.has(self._next[index]):
                 self._next[index] += 1

@@ -14,7 +14,7 @@ from cirq_hamsim._display import Tabular
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.simulation.preparation import prepare
 from cirq_hamsim.simulation.results.ledgers import finished_jobs, is_checkpoint
-from cirq_hamsim.simulation.results.result import Result, misread_texts, with_error
+from cirq_hamsim.simulation.results.result import Result, misread_texts, value_text, with_error
 from cirq_hamsim.simulation.results.setup import check_format
 from cirq_hamsim.simulation.running import Progress, run
 
@@ -46,6 +46,14 @@ class Sweep(Tabular):
         """The standard error of each average."""
         return np.array(
             [result.standard_error(observable, readout_error=readout_error) for result in self]
+        )
+
+    def truncation_error(
+        self, observable: Any = None, *, readout_error: bool = False
+    ) -> np.ndarray:
+        """An approximate engine's own error at each value, as in `Result.truncation_error`."""
+        return np.array(
+            [result.truncation_error(observable, readout_error=readout_error) for result in self]
         )
 
     def exact_expectation(self, observable: Any) -> np.ndarray:
@@ -101,7 +109,7 @@ class Sweep(Tabular):
                     ""
                     if fidelity is None
                     else with_error(fidelity, result.fidelity_standard_error),
-                    *(with_error(result.expectation(n), result.standard_error(n)) for n in names),
+                    *(value_text(result, name) for name in names),
                     *(texts.get(name, "") for name in noisy),
                 ]
             )

@@ -28,6 +28,9 @@ def simulate(  # type: ignore[misc]
     noise: Any = None,
     noise_scale: float = 1.0,
     engine: str = "cirq",
+    tolerance: float = 1e-3,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
     observables: Any = None,
     reference: Any = True,
     executor: Any = None,
@@ -48,20 +51,30 @@ def simulate(  # type: ignore[misc]
             A NumPy generator is asked for one.
         noise: "calibrated", a `ParametricNoise`, a `cirq.NoiseModel` or a one-qubit channel.
         noise_scale: Multiplies every error probability and decay rate.
-        engine: "cirq" for `cirq.Simulator`, "density_matrix" for `cirq.DensityMatrixSimulator`, or
-            "fast" for this package's own.
+        engine: "cirq" for `cirq.Simulator`, "density_matrix" for `cirq.DensityMatrixSimulator`,
+            "fast" for this package's own state vectors, or "qsim" for larger ones in single
+            precision. For whole chips, "mps" for matrix product states, or "pauli" for expectation
+            values by Pauli propagation. "auto" takes the cheapest that can meet the tolerance.
+        tolerance: The absolute error that an approximate engine may add to each observable, or
+            without observables to the distribution of bit strings.
+        time_limit: The seconds of processor time for which it may refine, shared evenly among the
+            observables or shots. The default is 300, or 10 for each if that is more.
+        memory_limit: The bytes that refining one observable or shot may take. The default is 2e9.
         observables: What to measure in each shot, as a list or by name. Up to 10 qubits, any other
             observable can be asked of the result afterwards. The default is the plan's own.
         reference: The state against which the error is measured, in any of those forms. True finds
             it by exact evolution, and False saves that work.
         executor: A `concurrent.futures` executor, a Dask client, or a Dask scheduler's address.
         checkpoint: A file that keeps finished shots. The same call resumes from it.
-        progress: Called with the shots done and the total.
+        progress: Called with the shots done and the total. Pauli propagation counts observables.
         params: Values for the program's symbols, such as a `cirq.Linspace`. The result is then a
             `Sweep`, with a result for each point.
 
     Raises:
         HamsimError: If an argument is wrong, the noise would not apply, or the run would not fit.
+
+    Warns:
+        UserWarning: If an approximate engine stops short of the tolerance.
     """
     prepare_one = functools.partial(
         prepare,
@@ -69,6 +82,9 @@ def simulate(  # type: ignore[misc]
         noise=noise,
         noise_scale=noise_scale,
         engine=engine,
+        tolerance=tolerance,
+        time_limit=time_limit,
+        memory_limit=memory_limit,
         observables=observables,
         reference=reference,
         local=executor is None,

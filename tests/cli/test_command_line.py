@@ -207,3 +207,19 @@ def test_compile_leaves_the_time_as_a_symbol(cli):
     order = list(hs.Compiled.read_layouts(circuit)[1].values())
     state = cirq.resolve_parameters(circuit, {"t": 0.7}).final_state_vector(qubit_order=order)
     assert trace_distance(state, exact(0.7)) < 1e-4
+
+
+@pytest.mark.parametrize("engine", ["pauli", "mps", "qsim", "auto"])
+def test_the_engines_for_large_systems(cli, engine):
+    line = f"run h.txt --method trotter --error 1e-4 --engine {engine} --tolerance 1e-4"
+    result = as_json(cli, line + " --device line:2 --each-qubit Z --plot chip.png")["result"]
+    chances = abs(exact(1).reshape(2, 2)) ** 2
+    for name, other in ("Z0", 1), ("Z1", 0):
+        expected = chances.sum(axis=other) @ [1, -1]
+        assert result["observables"][name]["value"] == pytest.approx(expected, abs=3e-4)
+    assert result["converged"] and (result["counts"] is None) == (engine == "pauli")
+    assert Path("chip.png").stat().st_size
+    if engine == "pauli":
+        code, out, _ = cli(line + " --observable X0 --plot values.png")
+        assert code == 0 and "truncation at most" in out
+        assert "time_limit must be positive" in cli(line + " --each-qubit X --time-limit 0")[2]

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import attrs
 import cirq
 import numpy as np
 
 from cirq_hamsim.dynamics.observables import Observable
-from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.program import Emulator, Outcome
 from cirq_hamsim.simulation.distribution.blas import single_threaded
+from cirq_hamsim.simulation.engines import sizing
 from cirq_hamsim.simulation.engines.cirq_engine import DensityMatrixEngine, StateVectorEngine
 from cirq_hamsim.simulation.engines.runner import Engine, FinishedShots
 from cirq_hamsim.simulation.noise.cirq_noise import CirqNoise
@@ -25,7 +27,44 @@ from cirq_hamsim.simulation.results.ensemble import Batch, Ensemble
 from cirq_hamsim.simulation.results.tally import Tally
 from cirq_hamsim.simulation.runnable import Runnable
 
-ENGINES = ("cirq", "fast", "density_matrix")
+# These hold the whole state in double precision, and `make_engine` makes them.
+EXACT_ENGINES = ("cirq", "fast", "density_matrix")
+
+
+class AnyWorker(Protocol):
+    """What runs the chunks of one job. Threads may share it."""
+
+    def run(self, seed: int, chunk: int) -> Tally:
+        """Runs a chunk."""
+
+    def stop(self) -> None:
+        """Makes the chunks that other threads are running raise `CancelledError`."""
+
+
+class AnyJob(Protocol):
+    """What the executors need of a job. It can be pickled."""
+
+    @property
+    def size(self) -> int:
+        """How many shots it has, or observables if it has no shots."""
+
+    @property
+    def chunk_size(self) -> int:
+        """How many of those a chunk has."""
+
+    @property
+    def chunks(self) -> int:
+        """The number of chunks."""
+
+    @property
+    def may_repeat(self) -> bool:
+        """Whether the first shot may prove to be free of chance, and so stand for all."""
+
+    def threads(self) -> int:
+        """How many chunks this process should run at once."""
+
+    def worker(self) -> AnyWorker:
+        """What runs its chunks."""
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -64,6 +103,23 @@ class Job:
             self.noise is None or self.engine == "density_matrix"
         )
 
+    @property
+    def size(self) -> int:
+        """The number of shots."""
+        return self.shots
+
+    def threads(self) -> int:
+        """Only the fast engine's kernels let go of the interpreter's lock."""
+        if self.engine != "fast" or self.emulated:
+            return 1
+        qubits = sizing.simulated_qubits(self.runnable, emulated=False)
+        room = sizing.memory() // sizing.shot_bytes(qubits, self.engine)
+        return max(1, min(sizing.cores(), room))
+
+    def worker(self) -> Worker:
+        """What runs its chunks."""
+        return Worker(self)
+
 
 def bind_noise(noise: object, runnable: Runnable, scale: float) -> Noise | None:
     """The noise model for one runnable. Raises `HamsimError` where it does not apply."""
@@ -75,7 +131,7 @@ def bind_noise(noise: object, runnable: Runnable, scale: float) -> Noise | None:
 
 
 def make_engine(name: str, runnable: Runnable, noise: Noise | None) -> Engine:
-    """One of `ENGINES`."""
+    """One of `EXACT_ENGINES`."""
     if name == "fast":
         # Numba is slow to import.
         from cirq_hamsim.simulation.engines.fast.engine import FastEngine
@@ -127,26 +183,12 @@ class Worker:
         self, finished: FinishedShots, copies: int, rng: np.random.Generator, *, repeats: bool
     ) -> Tally:
         job, noise = self._job, self._noise
-        if noise is not None and not noise.acted:
-            raise HamsimError(
-                f"The noise model ({noise.name}) added no noise to this circuit. It probably "
-                "expects other qubits, gates or tags. Compile the circuit for the model's device."
-            )
-        columns, owners = _columns(finished.factors)
-        aborted = np.array([outcome.aborted for outcome in finished.outcomes])
-        values = np.zeros((1 + len(job.observables), len(aborted)))
-        if job.exact is not None and job.exact.ndim == 1:
-            overlaps = np.einsum("i,ij->j", job.exact.conj(), columns)
-            # Summing what is left over keeps a tiny infidelity that 1 - overlap would round away.
-            missed = _weights(columns - np.outer(job.exact, overlaps)).sum(axis=0)
-            values[0] = np.where(aborted, 1.0, np.bincount(owners, missed))
-        for row, observable in enumerate(job.observables, 1):
-            values[row] = np.bincount(owners, observable.in_columns(columns))
-        ensemble = None
-        if job.keeps_states or repeats:
-            scaled, lost = columns * math.sqrt(copies), copies * int(aborted.sum())
-            wrong = Batch.of(lost, [scaled[:, aborted[owners]]]) if lost else None
-            ensemble = Ensemble((Batch.of(copies * len(aborted), [scaled]),), wrong)
+        if noise is not None:
+            noise.check_acted()
+        kept = copies if job.keeps_states or repeats else 0
+        columns, owners, infidelities, ensemble = final_states(*finished[:2], job.exact, kept)
+        rows = [np.bincount(owners, each.in_columns(columns)) for each in job.observables]
+        values = np.array([infidelities, *rows])
         means = values.mean(axis=1)
         # Equal outcomes share one object, so that each further shot costs a pointer.
         shared: dict[Outcome, Outcome] = {}
@@ -181,6 +223,34 @@ class Worker:
                 chances = np.array(self._noise.readout_errors(qubit))[indices >> place & 1]
                 indices ^= (rng.random(len(indices)) < chances).astype(np.int64) << place
         return indices
+
+
+class FinalStates(NamedTuple):
+    """The normalised columns of some shots, the shot of each, and what a tally keeps of them."""
+
+    columns: np.ndarray
+    owners: np.ndarray
+    infidelities: np.ndarray
+    ensemble: Ensemble | None
+
+
+def final_states(
+    factors: list[np.ndarray], outcomes: Sequence[Outcome], exact: np.ndarray | None, copies: int
+) -> FinalStates:
+    """The ensemble holds so many copies of each shot, and is None for 0."""
+    columns, owners = _columns(factors)
+    aborted = np.array([outcome.aborted for outcome in outcomes])
+    infidelities, ensemble = np.zeros(len(aborted)), None
+    if exact is not None and exact.ndim == 1:
+        overlaps = np.einsum("i,ij->j", exact.conj(), columns)
+        # Summing what is left over keeps a tiny infidelity that 1 - overlap would round away.
+        missed = _weights(columns - np.outer(exact, overlaps)).sum(axis=0)
+        infidelities = np.where(aborted, 1.0, np.bincount(owners, missed))
+    if copies:
+        scaled, lost = columns * math.sqrt(copies), copies * int(aborted.sum())
+        wrong = Batch.of(lost, [scaled[:, aborted[owners]]]) if lost else None
+        ensemble = Ensemble((Batch.of(copies * len(aborted), [scaled]),), wrong)
+    return FinalStates(columns, owners, infidelities, ensemble)
 
 
 def _weights(columns: np.ndarray) -> np.ndarray:

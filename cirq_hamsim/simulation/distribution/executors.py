@@ -13,8 +13,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from cirq_hamsim.errors import HamsimError, import_extra
-from cirq_hamsim.simulation.distribution.chunks import Job, Worker
-from cirq_hamsim.simulation.engines import sizing
+from cirq_hamsim.simulation.distribution.chunks import AnyJob, AnyWorker
 from cirq_hamsim.simulation.results.tally import Tally
 
 _CONNECT_SECONDS = 15
@@ -29,7 +28,7 @@ class Pool:
 
     width = 1
 
-    def __init__(self, jobs: Sequence[Job]) -> None:
+    def __init__(self, jobs: Sequence[AnyJob]) -> None:
         self._jobs = jobs
         self._held: dict[int, Any] = {}
 
@@ -46,17 +45,17 @@ class Pool:
     def stop(self) -> None:
         """Abandons the chunks that are running in this process."""
         for held in self._held.values():
-            if isinstance(held, Worker):
+            if not isinstance(held, tuple):
                 held.stop()
 
-    def _worker(self, job: int) -> Worker:
+    def _worker(self, job: int) -> AnyWorker:
         if job not in self._held:
-            self._held[job] = Worker(self._jobs[job])
+            self._held[job] = self._jobs[job].worker()
         return self._held[job]
 
 
 class _ThreadPool(Pool):
-    def __init__(self, jobs: Sequence[Job], executor: concurrent.futures.Executor) -> None:
+    def __init__(self, jobs: Sequence[AnyJob], executor: concurrent.futures.Executor) -> None:
         super().__init__(jobs)
         self._executor, self.width = executor, _width(executor)
 
@@ -76,7 +75,7 @@ class _RemotePool(_ThreadPool):
 
 
 class _DaskPool(_RemotePool):
-    def __init__(self, jobs: Sequence[Job], client: Any) -> None:
+    def __init__(self, jobs: Sequence[AnyJob], client: Any) -> None:
         self._client = client
         self._jobs, self._held = jobs, {}
         self._executor = client.get_executor(pure=False)
@@ -91,7 +90,7 @@ def _width(executor: concurrent.futures.Executor) -> int:
     return 2 * getattr(executor, "_max_workers", 128)
 
 
-def _serialise(job: Job) -> bytes:
+def _serialise(job: AnyJob) -> bytes:
     try:
         import cloudpickle as pickler
     except ImportError:
@@ -105,7 +104,7 @@ def _serialise(job: Job) -> bytes:
         ) from cause
 
 
-_workers: collections.OrderedDict[str, Worker] = collections.OrderedDict()
+_workers: collections.OrderedDict[str, AnyWorker] = collections.OrderedDict()
 _workers_lock = threading.Lock()
 
 
@@ -113,7 +112,7 @@ def _run_remotely(name: str, payload: bytes, seed: int, chunk: int) -> Tally:
     """Unpacks a job once in each process, so that its blocks are prepared once."""
     with _workers_lock:
         if name not in _workers:
-            _workers[name] = Worker(pickle.loads(payload))
+            _workers[name] = pickle.loads(payload).worker()
             if len(_workers) > 4:
                 _workers.popitem(last=False)
         worker = _workers[name]
@@ -121,10 +120,10 @@ def _run_remotely(name: str, payload: bytes, seed: int, chunk: int) -> Tally:
 
 
 @contextlib.contextmanager
-def open_pool(executor: Any, jobs: Sequence[Job]) -> Iterator[Pool]:
+def open_pool(executor: Any, jobs: Sequence[AnyJob]) -> Iterator[Pool]:
     """Takes None, a `concurrent.futures` executor, a Dask client or a Dask scheduler's address."""
     if executor is None:
-        threads = min(map(_threads, jobs))
+        threads = min(job.threads() for job in jobs)
         if threads == 1:
             yield Pool(jobs)
         else:
@@ -144,15 +143,6 @@ def open_pool(executor: Any, jobs: Sequence[Job]) -> Iterator[Pool]:
             "executor must be a concurrent.futures.Executor, a Dask client or the address of a "
             f"Dask scheduler, not {type(executor).__name__}."
         )
-
-
-def _threads(job: Job) -> int:
-    """Only the fast engine's kernels let go of the interpreter's lock."""
-    if job.engine != "fast" or job.emulated:
-        return 1
-    qubits = sizing.simulated_qubits(job.runnable, emulated=False)
-    room = sizing.memory() // sizing.shot_bytes(qubits, job.engine)
-    return max(1, min(sizing.cores(), room))
 
 
 def _connect(address: str) -> Any:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import abc
 import concurrent.futures
 import threading
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import cirq
 import numpy as np
 
+from cirq_hamsim.compiler.compiled import Compiled
 from cirq_hamsim.compiler.emit import cirq_objects
 from cirq_hamsim.dynamics.states import as_columns
 from cirq_hamsim.errors import HamsimError
@@ -145,7 +146,15 @@ class Engine(abc.ABC):
     def run(self, state: np.ndarray, rng: np.random.Generator) -> FinishedShot:
         """Runs one shot from a state of the system."""
         machine = self.start(self.whole_state(state), rng)
+        outcome = self.play(machine, rng)
+        return FinishedShot(machine.factor(self._outputs), outcome, machine.take_records())
+
+    def play(
+        self, machine: Machine, rng: np.random.Generator, first: Sequence[Any] = ()
+    ) -> Outcome:
+        """Runs one shot on a machine, after some pieces from `translate_all`."""
         machine.stopped = self.stopped
+        _execute(machine, list(first), 1)
         # A user's circuit may come in several blocks, whose conditions read each other's records.
         keeps_records = self.runnable.plan is None
         shot = self.blocks(rng)
@@ -171,26 +180,19 @@ class Engine(abc.ABC):
                 waiting, repeats = prepared, repeats + 1
         if waiting:
             _execute(machine, waiting.pieces, repeats)
-        return FinishedShot(machine.factor(self._outputs), outcome, machine.take_records())
+        return outcome
 
     def _prepare(self, block: Block) -> _Prepared:
         key = _cache_key(block) if self.runnable.is_logical else id(block)
         prepared = self._cache.pop(key, None)
         if prepared is None:
-            if isinstance(block, cirq_objects.Block):
-                layers = native_layers(block)
-            else:
-                layers = layers_of(
-                    block if isinstance(block, cirq.FrozenCircuit) else block.circuit
-                )
-            noisy = sequence(layers) if self.noise is None else self.noise.apply(layers)
-            items = list(expand(noisy, self.keeps))
+            items = noisy_items(block, self.noise, self.keeps)
             instructions = list(all_instructions(items))
             gates = list(
                 {id(instruction.gate): instruction.gate for instruction in instructions}.values()
             )
             measures = bool(_measured_keys(gates))
-            prepared = _Prepared(block, self._translate_all(items), measures, len(instructions) + 1)
+            prepared = _Prepared(block, self.translate_all(items), measures, len(instructions) + 1)
             self.saw_chance = (
                 self.saw_chance or measures or (self.samples_channels and not _all_unitary(gates))
             )
@@ -200,19 +202,40 @@ class Engine(abc.ABC):
         self._cache[key] = prepared
         return prepared
 
-    def _translate_all(self, items: list[Instruction | Loop]) -> list[Any]:
+    def translate_all(self, items: list[Instruction | Loop]) -> list[Any]:
+        """As `translate`, and keeps loops."""
         pieces: list[Any] = []
         instructions: list[Instruction] = []
         for item in items:
             if isinstance(item, Loop):
                 pieces += [
                     *self.translate(instructions),
-                    item._replace(body=self._translate_all(item.body)),
+                    item._replace(body=self.translate_all(item.body)),
                 ]
                 instructions = []
             else:
                 instructions.append(item)
         return pieces + self.translate(instructions)
+
+
+def native_blocks(
+    runnable: Runnable, noise: Noise | None, rng: np.random.Generator
+) -> Generator[Block, Records, Outcome]:
+    """A shot in the compiler's own blocks where it has them, which saves building circuits."""
+    if isinstance(runnable.origin, Compiled) and not (noise and noise.needs_circuits):
+        return runnable.origin.native_shot(rng)
+    return runnable.shot(rng)
+
+
+def noisy_items(
+    block: Block, noise: Noise | None, keeps: Callable[[Instruction], bool]
+) -> list[Instruction | Loop]:
+    """A block with its noise, taken apart until `keeps` accepts its gates."""
+    if isinstance(block, cirq_objects.Block):
+        layers = native_layers(block)
+    else:
+        layers = layers_of(block if isinstance(block, cirq.FrozenCircuit) else block.circuit)
+    return list(expand(sequence(layers) if noise is None else noise.apply(layers), keeps))
 
 
 def _measured_keys(gates: list[cirq.Gate]) -> set[str]:
@@ -270,6 +293,20 @@ def resolve(condition: cirq.Condition, records: cirq.ClassicalDataStoreReader) -
         raise HamsimError(
             f"The condition {condition} reads a measurement that has not happened."
         ) from cause
+
+
+def holds_in(
+    condition: cirq.Condition, records: Mapping[str, list[np.ndarray]], qubits: Sequence[cirq.Qid]
+) -> bool:
+    """As `resolve`, on records that come in parts of shape (times measured, qubits)."""
+    store = cirq.ClassicalDataDictionaryStore()
+    latest = isinstance(condition, cirq.SympyCondition) or getattr(condition, "index", 0) == -1
+    for key in dict.fromkeys(condition.keys):
+        parts = records.get(str(key), [])
+        for part in [part[-1:] for part in parts[-1:]] if latest else parts:
+            for bits in part.tolist():
+                store.record_measurement(key, bits, qubits[: len(bits)])
+    return resolve(condition, store)
 
 
 def split_system(state: np.ndarray, axes: Sequence[int]) -> np.ndarray:

@@ -21,6 +21,9 @@ _CHUNK_SECONDS = 0.25
 _CHUNK_AMPLITUDES = 1 << 16
 # The state, a buffer, and copies made while the result is summed.
 _COPIES = 6
+# Each call of qsim copies the state in, so gates are saved up for one until they are this many.
+MAX_QSIM_GATES = 200_000
+_TRY_AUTO = 'engine="auto" reaches larger systems, above all with observables=[...].'
 
 
 class LongRunWarning(UserWarning):
@@ -47,6 +50,8 @@ def memory() -> int:
 
 def shot_bytes(qubits: int, engine: str) -> int:
     """The memory that one shot in progress takes."""
+    if engine == "qsim":
+        return 9 << qubits
     return 16 * _COPIES << (2 * qubits if engine == "density_matrix" else qubits)
 
 
@@ -55,10 +60,10 @@ def simulated_qubits(runnable: Runnable, *, emulated: bool) -> int:
     return len(runnable.system if emulated else runnable.qubits) + len(runnable.partners)
 
 
-def check_memory(runnable: Runnable, engine: str, *, emulated: bool) -> None:
+def check_memory(runnable: Runnable, engine: str, *, emulated: bool, copies: int = 1) -> None:
     """Refuses a state that would not fit."""
     qubits = simulated_qubits(runnable, emulated=emulated)
-    needed = shot_bytes(qubits, engine)
+    needed = copies * shot_bytes(qubits, engine)
     if needed <= memory():
         return
     if engine == "density_matrix":
@@ -75,8 +80,16 @@ def check_memory(runnable: Runnable, engine: str, *, emulated: bool) -> None:
     size = f"{needed / 2**30:,.0f} GiB" if needed < 1 << 60 else f"2^{needed.bit_length()} bytes"
     raise TooLargeError(
         f"Simulating {qubits} qubits would take about {size}, and this machine has "
-        f"{memory() / 2**30:,.0f} GiB. {way_out}"
+        f"{memory() / 2**30:,.0f} GiB. {_TRY_AUTO} {way_out}"
     )
+
+
+def check_reference(runnable: Runnable) -> None:
+    """Refuses a reference state that would not fit."""
+    if shot_bytes(len(runnable.system), "fast") > memory():
+        raise TooLargeError(
+            f"A reference state on {len(runnable.system)} qubits would not fit. Leave it out."
+        )
 
 
 def shot_seconds(runnable: Runnable, engine: str, *, noisy: bool, emulated: bool) -> float:
@@ -87,22 +100,47 @@ def shot_seconds(runnable: Runnable, engine: str, *, noisy: bool, emulated: bool
         driven = isinstance(plan, Plan) and plan.hamiltonian.is_time_dependent
         each = (3e-4 + 1e-6 * 2 ** len(runnable.system)) * 2 ** len(runnable.partners)
         return attempts * each * (20 if driven else 1)
-    measurements = 0.0
-    if isinstance(plan, Plan):
-        cost = plan.cost()
-        measurements = cost.queries if plan.adaptive else 0.0
-        gates = cost.queries if runnable.is_logical else 2 * cost.two_qubit_gates + cost.queries
-    elif isinstance(runnable.origin, cirq.FrozenCircuit):
-        gates = _operations(runnable.origin)
-    else:
-        gates = getattr(runnable.origin, "two_qubit_gates", 1_000)
+    gates = gate_count(runnable)
+    measurements = plan.cost().queries if isinstance(plan, Plan) and plan.adaptive else 0.0
+    if engine == "mps":
+        # With the smallest bonds.
+        return 1e-3 + 5e-5 * (gates + measurements)
     qubits = simulated_qubits(runnable, emulated=False)
     amplitudes = (4.0 if engine == "density_matrix" else 2.0) ** qubits
     if engine == "fast":
         return 5e-5 + gates * (5e-8 + 1e-9 * amplitudes)
+    if engine == "qsim":
+        passes = gates * (0.4 if noisy else 0.1) + 30 * measurements
+        return 1e-3 + 1e-5 * gates + 1e-3 * measurements + passes * 1e-9 * amplitudes
     # In Cirq, a measurement with its reset takes as long as ten gates.
     steps = gates * (10 if noisy else 1) + 10 * measurements
     return 1e-3 + steps * (3e-5 + 4e-9 * amplitudes)
+
+
+def reading_seconds(qubits: int, terms: int, engine: str) -> float:
+    """The time to take bit strings and the values of Pauli terms from a final state."""
+    if engine == "density_matrix":
+        return 8.0**qubits * 2e-9
+    return 2.0**qubits * ((5 + terms) * 1e-9 if engine == "qsim" else (5 + terms) * 2e-8)
+
+
+def rounding_error(gates: float, qubits: int) -> float:
+    """An estimate of the trace distance that single precision leaves after so many gates.
+
+    A gate that recurs is rounded alike each time, so errors add along the circuit's depth. Across
+    its width they add as squares.
+    """
+    return 3e-7 + 3e-8 * gates / qubits**0.5
+
+
+def gate_count(runnable: Runnable) -> float:
+    """Roughly how many gates a shot has. It is found without reading the shot."""
+    if isinstance(runnable.plan, Plan):
+        cost = runnable.plan.cost()
+        return cost.queries if runnable.is_logical else 2 * cost.two_qubit_gates + cost.queries
+    if isinstance(runnable.origin, cirq.FrozenCircuit):
+        return _operations(runnable.origin)
+    return getattr(runnable.origin, "two_qubit_gates", 1_000)
 
 
 def _operations(circuit: cirq.AbstractCircuit) -> float:
@@ -127,12 +165,13 @@ def check_time(seconds: float, runs: int, runnable: Runnable, engine: str) -> No
     if seconds > MAX_SHOT_SECONDS:
         raise TooLargeError(
             f"One shot would take roughly {seconds / 86_400:.2g} days. Ask for a larger error or a "
-            f"shorter time{quicker}, or count the plan with resources()."
+            f"shorter time{quicker}, or count the plan with resources(). {_TRY_AUTO}"
         )
     if seconds * runs > MAX_LOCAL_SECONDS:
         raise TooLargeError(
             f"{runs:,} shots would take roughly {seconds * runs / 86_400:.2g} days. Ask for fewer, "
-            f"{'' if engine == 'fast' else 'use the fast engine, '}or pass a cluster as executor."
+            f"{'' if engine == 'fast' else 'use the fast engine, '}or pass a cluster as executor. "
+            + _TRY_AUTO
         )
     if (minutes := seconds * runs / 60) > _NOTED_SECONDS / 60:
         span = f"{minutes:.0f} minutes" if minutes < 120 else f"{minutes / 60:.0f} hours"

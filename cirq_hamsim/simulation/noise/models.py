@@ -81,6 +81,14 @@ class Noise(abc.ABC):
     def apply(self, layers: Sequence[Layer | Loop]) -> list[Instruction | Loop]:
         """The instructions of a block, with noise among them."""
 
+    def check_acted(self) -> None:
+        """Refuses a model that has left a whole shot without noise."""
+        if not self.acted:
+            raise HamsimError(
+                f"The noise model ({self.name}) added no noise to this circuit. It probably "
+                "expects other qubits, gates or tags. Compile the circuit for the model's device."
+            )
+
     def readout_errors(self, qubit: cirq.Qid) -> tuple[float, float]:
         """The chances that a final 0 is read as 1, and a final 1 as 0."""
         return 0.0, 0.0

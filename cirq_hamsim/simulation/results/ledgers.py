@@ -15,7 +15,7 @@ from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.simulation.results.setup import Setup, check_format, labelled
 from cirq_hamsim.simulation.results.tally import Tally
 
-FORMAT, VERSION = "cirq_hamsim.Checkpoint", 2
+FORMAT, VERSION = "cirq_hamsim.Checkpoint", 3
 
 
 class Ledger(NamedTuple):
@@ -33,9 +33,10 @@ class Ledger(NamedTuple):
     early: dict[int, Tally]
 
     @property
-    def shots(self) -> int:
-        """The shots that have finished."""
-        return sum(tally.shots for tally in (self.total, *self.early.values()) if tally)
+    def done(self) -> int:
+        """The shots that have finished, or the observables of a job without shots."""
+        tallies = [tally for tally in (self.total, *self.early.values()) if tally]
+        return sum(tally.shots + tally.observables_done for tally in tallies)
 
     def has(self, chunk: int) -> bool:
         """Whether this chunk has finished."""
@@ -86,7 +87,7 @@ def finished_jobs(stored: dict[str, Any]) -> list[tuple[Any, Setup, Tally, int]]
     found = []
     seeds = job_seeds(int(stored["seed"]), len(stored["jobs"]))
     for index, (job, seed) in enumerate(zip(stored["jobs"], seeds, strict=True)):
-        if not (ledger := Ledger.from_dict(job)).shots:
+        if not (ledger := Ledger.from_dict(job)).done:
             continue
         if stored["version"] == 1:
             tally = ledger.finished((_VERSION_1_NOTE,))

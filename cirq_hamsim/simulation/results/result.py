@@ -19,9 +19,9 @@ from cirq_hamsim.simulation.noise.readout import Misread
 from cirq_hamsim.simulation.results.ensemble import Batch, Ensemble
 from cirq_hamsim.simulation.results.ledgers import finished_jobs, is_checkpoint
 from cirq_hamsim.simulation.results.setup import Setup, check_format, finite, labelled
-from cirq_hamsim.simulation.results.tally import Tally
+from cirq_hamsim.simulation.results.tally import STOPPED, Tally
 
-FORMAT, VERSION = "cirq_hamsim.Result", 2
+FORMAT, VERSION = "cirq_hamsim.Result", 3
 _MAX_MATRIX_QUBITS = 13
 # A smaller scatter is rounding, and is not displayed.
 _ROUNDING = 1e-14
@@ -38,15 +38,17 @@ class Result(Tabular):
         qubits: The system's qubits, most significant first.
         seeds: The seed of each run that was added into this result.
         error_bound: The plan's bound on the error without noise, or None for a plain circuit.
+        engine: The engine that ran, which is never "auto".
     """
 
     def __init__(self, setup: Setup, tally: Tally, seeds: tuple[int, ...]) -> None:
         self._setup, self._tally = setup, tally
         self.qubits, self.seeds, self.error_bound = setup.qubits, seeds, setup.error_bound
+        self.engine = setup.engine
 
     @property
     def shots(self) -> int:
-        """The number of shots, aborted ones included."""
+        """The number of shots, aborted ones included. Pauli propagation has none."""
         return self._tally.shots
 
     @functools.cached_property
@@ -78,6 +80,11 @@ class Result(Tabular):
     @property
     def counts(self) -> dict[str, int]:
         """One final reading of the system for each shot, with readout error. Qubit 0 is first."""
+        if not self._tally.bitstrings:
+            raise HamsimError(
+                "This result holds only the observables that were named, and no bit strings. For "
+                'those, leave observables out with engine="auto", or use engine="mps".'
+            )
         counter = collections.Counter(np.concatenate(self._tally.bitstrings).tolist())
         return {f"{index:0{len(self.qubits)}b}": counter[index] for index in sorted(counter)}
 
@@ -92,7 +99,7 @@ class Result(Tabular):
     @property
     def notes(self) -> tuple[str, ...]:
         """Sentences on what was modelled, assumed or left out."""
-        return self._tally.notes
+        return self._tally.notes + shortfall(self)[:1]
 
     @functools.cached_property
     def density_matrix(self) -> np.ndarray:
@@ -136,6 +143,8 @@ class Result(Tabular):
     @functools.cached_property
     def _fidelity(self) -> tuple[float, float] | tuple[None, None]:
         setup, tally = self._setup, self._tally
+        if math.isnan(tally.means[0]):
+            return None, None
         if setup.exact_values is not None and not setup.mixed_reference:
             return 1 - float(tally.means[0]), self._spread(0)
         if setup.exact_state is None or tally.ensemble is None:
@@ -146,7 +155,9 @@ class Result(Tabular):
     @property
     def observables(self) -> tuple[str, ...]:
         """The names of the observables that were given to `simulate`."""
-        return tuple(self._setup.observables)
+        # A checkpoint of Pauli propagation has only some of them.
+        found = zip(self._setup.observables, self._tally.means[1:].tolist(), strict=False)
+        return tuple(name for name, mean in found if not math.isnan(mean))
 
     def expectation(self, observable: Any, *, readout_error: bool = False) -> float:
         """The average of an observable: a name in `observables`, or any form of Hamiltonian.
@@ -159,6 +170,34 @@ class Result(Tabular):
     def standard_error(self, observable: Any, *, readout_error: bool = False) -> float:
         """The standard error of `expectation`. It is NaN after a single random shot."""
         return self._estimate(observable, readout_error)[1]
+
+    def truncation_error(self, observable: Any = None, *, readout_error: bool = False) -> float:
+        """How far an approximate engine may have moved `expectation`. It is 0 for an exact one.
+
+        Without an observable it is the same for the final state, in trace distance, and so for the
+        distribution behind `counts`. It comes on top of `standard_error`, and of the plan's error.
+        """
+        return self._truncation(observable, readout_error)[0]
+
+    def truncation_is_bound(self, observable: Any = None, *, readout_error: bool = False) -> bool:
+        """Whether `truncation_error` is a proven bound. Otherwise it is an estimate."""
+        return self._truncation(observable, readout_error)[1]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the truncation errors meet the tolerance. If not, `notes` says why."""
+        return not shortfall(self)
+
+    def _truncation(self, source: Any, readout_error: bool) -> tuple[float, bool]:
+        truncation, column, scale = self._tally.truncation, 0, 1.0
+        if source is not None:
+            found = self._column(source, readout_error)
+            column, scale = (found, 1.0) if isinstance(found, int) else (0, found.spread)
+        if not column and not self._tally.bitstrings:
+            raise HamsimError("This result has no final state. Name one of its observables.")
+        if truncation is None:
+            return 0.0, True
+        return scale * float(truncation.errors[column]), bool(truncation.bounded[column])
 
     def exact_expectation(self, observable: Any) -> float | None:
         """The observable's value in the exact final state, or None where that is unknown."""
@@ -179,24 +218,31 @@ class Result(Tabular):
 
     @property
     def _tallied_misread(self) -> bool:
-        return len(self._tally.means) > 1 + len(self.observables)
+        return len(self._tally.means) > 1 + len(self._setup.observables)
 
-    def _estimate(self, source: Any, readout_error: bool = False) -> tuple[float, float]:
+    def _column(self, source: Any, readout_error: bool) -> int | Observable:
+        """The place of an observable's mean in the tally, or else what to ask of the states."""
         errors = self._setup.readout_errors if readout_error else ()
         if errors is None:
             raise HamsimError(
                 "This result was stored without its readout errors. Its counts include them."
             )
         found = self._find(source, misread=bool(errors))
+        if not isinstance(found, int):
+            return Misread(found.operator, errors) if errors else found
+        if errors and not self._tallied_misread:
+            raise HamsimError(
+                f"{source!r} was not averaged with readout error. Ask for the operator itself, "
+                "as Pauli terms, and not for its name."
+            )
+        if math.isnan(self._tally.means[1 + found]):
+            raise HamsimError(f"This checkpoint has not reached {source!r}. Resume its run.")
+        return 1 + found + (len(self._setup.observables) if errors else 0)
+
+    def _estimate(self, source: Any, readout_error: bool = False) -> tuple[float, float]:
+        found = self._column(source, readout_error)
         if isinstance(found, int):
-            if errors and not self._tallied_misread:
-                raise HamsimError(
-                    f"{source!r} was not averaged with readout error. Ask for the operator itself, "
-                    "as Pauli terms, and not for its name."
-                )
-            column = 1 + found + (len(self.observables) if errors else 0)
-            return float(self._tally.means[column]), self._spread(column)
-        found = Misread(found.operator, errors) if errors else found
+            return float(self._tally.means[found]), self._spread(found)
         batches = self._ensemble().batches
         sums = np.array([_total(found, batch) for batch in batches])
         sizes = np.array([batch.shots for batch in batches])
@@ -212,6 +258,11 @@ class Result(Tabular):
         return math.sqrt(squares / (samples - 1) / self.shots) if samples > 1 else math.nan
 
     def _ensemble(self) -> Ensemble:
+        if not self._tally.bitstrings:
+            raise HamsimError(
+                "This result holds only the observables that were named. Pass all that you want to "
+                "measure to simulate as observables=[...]."
+            )
         if self._tally.ensemble is None:
             raise TooLargeError(
                 f"The final states of {self.shots:,} shots on {len(self.qubits)} qubits were too "
@@ -225,6 +276,8 @@ class Result(Tabular):
         mine, theirs = self._setup.identity, other._setup.identity
         if differences := [part for part in mine if mine[part] != theirs.get(part)]:
             raise HamsimError(f"These results differ in their {' and '.join(differences)}.")
+        if not self.shots:
+            raise HamsimError("Pauli propagation takes no shots, so its results have none to add.")
         if shared := set(self.seeds) & set(other.seeds):
             raise HamsimError(
                 f"Both results used seed {min(shared)}, so their shots are not independent."
@@ -245,19 +298,23 @@ class Result(Tabular):
             "shots": self.shots,
             "seeds": list(self.seeds),
             "aborted": int(self.aborted.sum()),
-            "mean_attempts": float(self.attempts.mean()),
-            "mean_faults": float(self.faults.mean()),
-            "mean_queries": float(self.queries.mean()),
+            "mean_attempts": _mean(self.attempts),
+            "mean_faults": _mean(self.faults),
+            "mean_queries": _mean(self.queries),
             "error": self.error,
             "error_is_estimate": self.error_is_estimate,
             "sampling_error": finite(self.sampling_error),
             "error_bound": finite(self.error_bound),
             "fidelity": self.fidelity,
             "fidelity_standard_error": finite(self.fidelity_standard_error),
+            "tolerance": setup.tolerance,
+            "converged": self.converged,
+            **self._truncation_figures(None),
             "observables": {
                 name: {
                     "value": self.expectation(name),
                     "standard_error": finite(self.standard_error(name)),
+                    **self._truncation_figures(name),
                     "exact": self.exact_expectation(name),
                     "with_readout_error": self._misread_figures(name),
                 }
@@ -272,7 +329,16 @@ class Result(Tabular):
         ):
             return None
         value, error = self._estimate(name, readout_error=True)
-        return {"value": value, "standard_error": finite(error)}
+        return {"value": value, "standard_error": finite(error)} | self._truncation_figures(
+            name, True
+        )
+
+    def _truncation_figures(self, name: str | None, readout_error: bool = False) -> dict[str, Any]:
+        """Nothing for an exact engine, or for a state that was not simulated."""
+        if self._tally.truncation is None or (name is None and not self._tally.bitstrings):
+            return {}
+        error, is_bound = self._truncation(name, readout_error)
+        return {"truncation_error": error, "truncation_is_bound": is_bound}
 
     def to_json(self) -> str:
         """The whole result as text, from which `from_json` restores every bit."""
@@ -302,7 +368,8 @@ class Result(Tabular):
         figures = self.summary()
         rows = [(name, str(figures[name])) for name in ("method", "device", "engine", "noise")]
         rows = [(name, text) for name, text in rows if figures[name] is not None]
-        rows.append(("shots", f"{self.shots:,}, of which {figures['aborted']:,} aborted"))
+        if self.shots:
+            rows.append(("shots", f"{self.shots:,}, of which {figures['aborted']:,} aborted"))
         if any(outcome.walk for outcome in self.outcomes):
             rows.append(("attempts a shot", f"{figures['mean_attempts']:,.1f}"))
             undone = "" if figures["aborted"] or figures["noise"] else " undone"
@@ -324,22 +391,57 @@ class Result(Tabular):
         if self.fidelity is not None:
             label = "estimated fidelity" if self.error_is_estimate else "fidelity"
             rows.append((label, with_error(self.fidelity, figures["fidelity_standard_error"])))
+        if "truncation_error" in figures and not self.observables:
+            rows.append(("truncation error", _truncation_text(*self._truncation(None, False))))
         misread = misread_texts(self)
         for name, entry in figures["observables"].items():
             exact = "" if entry["exact"] is None else f" (exact: {entry['exact']:.6g})"
-            rows.append((f"<{name}>", with_error(entry["value"], entry["standard_error"]) + exact))
+            rows.append((f"<{name}>", value_text(self, name) + exact))
             if name in misread:
                 rows.append(("  with readout error", misread[name]))
         return rows + [("note", note) for note in self.notes]
 
     def __repr__(self) -> str:
-        return f"<Result of {self.shots:,} shots on {len(self.qubits)} qubits>"
+        size = f"{self.shots:,} shots" if self.shots else f"{len(self.observables)} observables"
+        return f"<Result of {size} on {len(self.qubits)} qubits>"
 
 
 def misread_texts(result: Result) -> dict[str, str]:
     """Each named observable with readout error, for display. Empty if there is none."""
     names = result.observables if result._setup.readout_errors and result._tallied_misread else ()
-    return {name: with_error(*result._estimate(name, readout_error=True)) for name in names}
+    return {name: value_text(result, name, readout_error=True) for name in names}
+
+
+def value_text(result: Result, name: str, *, readout_error: bool = False) -> str:
+    """An observable's value with its standard error and its truncation error, for display."""
+    text = with_error(*result._estimate(name, readout_error))
+    if result._tally.truncation is None:
+        return text
+    return f"{text} (truncation {_truncation_text(*result._truncation(name, readout_error))})"
+
+
+def _truncation_text(error: float, is_bound: bool) -> str:
+    # A bound is never rounded down.
+    return f"at most {error * 1.05:.2g}" if is_bound else f"estimated as {error:.2g}"
+
+
+def shortfall(result: Result) -> tuple[str, ...]:
+    """Nothing if a result met its tolerance. Otherwise what it reached, and what stopped it."""
+    tolerance, names = result._setup.tolerance, result.observables or (None,)
+    if tolerance is None or result._tally.truncation is None:
+        return ()
+    errors = {name: result._truncation(name, False) for name in names}
+    missed = [name for name in names if errors[name][0] > tolerance]
+    if not missed:
+        return ()
+    worst = max(missed, key=lambda name: errors[name][0])
+    what = "the state" if worst is None else f"<{worst}>"
+    others = f", and so are {len(missed) - 1} more" if len(missed) > 1 else ""
+    reached = (
+        f"Not converged: {what} is outside the tolerance of {tolerance:g}{others}. Its truncation "
+        f"error is {_truncation_text(*errors[worst])}."
+    )
+    return reached, *(note for note in result._tally.notes if note.startswith(STOPPED))
 
 
 def with_error(value: float, error: float | None) -> str:
@@ -349,6 +451,10 @@ def with_error(value: float, error: float | None) -> str:
 
 def _counts(values: Iterable[int]) -> np.ndarray:
     return np.array(list(values))
+
+
+def _mean(counts: np.ndarray) -> float | None:
+    return float(counts.mean()) if len(counts) else None
 
 
 def _total(observable: Observable, batch: Batch) -> float:

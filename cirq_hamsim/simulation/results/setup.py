@@ -28,6 +28,7 @@ class Setup:
         readout_errors: For each qubit, the chances that a final 0 and a final 1 are misread.
             Empty if all are 0, and None if they were not stored.
         error_is_estimate: Whether the engine modelled the steps in which the error arises.
+        tolerance: What an approximate engine had to meet.
     """
 
     identity: Mapping[str, str]
@@ -44,6 +45,7 @@ class Setup:
     mixed_reference: bool = False
     readout_errors: tuple[tuple[float, float], ...] | None = None
     error_is_estimate: bool = False
+    tolerance: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The stored form, in types that JSON has."""

@@ -16,7 +16,8 @@ from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 from cirq_hamsim.program import Outcome, Program
 from tests.support import apply, trace_distance
 
-engines = pytest.mark.parametrize("engine", ["cirq", "fast", "density_matrix"])
+engines = pytest.mark.parametrize("engine", ["cirq", "fast", "density_matrix", "mps"])
+and_qsim = pytest.mark.parametrize("engine", ["cirq", "fast", "density_matrix", "mps", "qsim"])
 a, b, c, d = cirq.LineQubit.range(4)
 
 
@@ -37,7 +38,7 @@ def test_unitary_circuits_are_exact(engine, size):
     rng, qubits = np.random.default_rng(size), cirq.LineQubit.range(size)
     operations = [*cirq.H.on_each(qubits), *(random_gate(rng, qubits) for _ in range(40))]
     state = cirq.testing.random_superposition(2**size, random_state=1)
-    result = hs.simulate(cirq.Circuit(operations), state, engine=engine)
+    result = hs.simulate(cirq.Circuit(operations), state, engine=engine, tolerance=1e-10)
     assert trace_distance(result.density_matrix, apply(operations, qubits, state)) < 1e-12
 
 
@@ -65,7 +66,7 @@ def test_a_million_trotter_steps_run_once_and_stay_precise(engine):
     assert sum(result.counts.values()) == 10_000
 
 
-@engines
+@and_qsim
 def test_classical_order_is_kept(engine):
     circuit = cirq.Circuit(
         cirq.X(a),
@@ -107,7 +108,7 @@ def random_classical_circuit(rng):
     return cirq.Circuit(operations, cirq.measure(*qubits, key="end"))
 
 
-@pytest.mark.parametrize("engine", ["cirq", "fast"])
+@pytest.mark.parametrize("engine", ["cirq", "fast", "mps", "qsim"])
 def test_random_dynamic_circuits_give_cirqs_records(engine):
     for seed in range(20):
         circuit = random_classical_circuit(np.random.default_rng(seed))
@@ -130,7 +131,7 @@ def test_compiled_dynamic_circuits_keep_their_records_and_their_state():
             assert (found.records[key] == bits).all()
 
 
-@engines
+@and_qsim
 def test_a_loop_runs_until_its_condition_holds(engine):
     body = cirq.FrozenCircuit(cirq.CNOT(a, c), cirq.H(b), cirq.measure(b, key="m"))
     loop = cirq.CircuitOperation(body, repeat_until=cirq.KeyCondition(cirq.MeasurementKey("m")))
@@ -142,7 +143,7 @@ def test_a_loop_runs_until_its_condition_holds(engine):
     assert (records["c"].ravel() == rounds % 2).all()
 
 
-@engines
+@and_qsim
 def test_repeated_subcircuits_keep_every_record(engine):
     body = cirq.FrozenCircuit(cirq.X(a), cirq.measure(a, key="m"))
     turn = cirq.CircuitOperation(cirq.FrozenCircuit(cirq.X(b) ** 0.2), repetitions=-5)
@@ -160,7 +161,9 @@ def random_channel(rng, size):
     return cirq.KrausChannel(list(isometry.reshape(3, dimension, dimension)))
 
 
-@pytest.mark.parametrize(("engine", "shots"), [("fast", 20_000), ("cirq", 150)])
+@pytest.mark.parametrize(
+    ("engine", "shots"), [("fast", 20_000), ("cirq", 150), ("mps", 400), ("qsim", 1000)]
+)
 def test_trajectories_average_to_the_channel(engine, shots):
     rng, qubits, operations = np.random.default_rng(5), [a, b, c, d], []
     for size in [1, 2, 1, 2, 2, 1, 2, 1]:
@@ -200,7 +203,7 @@ class Retry(Program):
         return Outcome(walk=tuple(walk), queries=len(walk), aborted=bool(walk[-1]))
 
 
-@engines
+@and_qsim
 def test_records_steer_a_program_and_aborted_shots_count_as_wrong(engine):
     result = hs.simulate(Retry(), shots=100, seed=3, engine=engine, reference=1)
     flipped = result.attempts % 2 == 1
@@ -226,7 +229,7 @@ def test_an_entangled_ancilla_is_traced_out(engine):
     np.testing.assert_allclose(result.density_matrix, expected, atol=1e-14)
 
 
-@engines
+@pytest.mark.parametrize("engine", ["cirq", "fast", "density_matrix", "qsim"])
 def test_circuits_that_cannot_run_are_refused(engine):
     for circuit, cause in [
         (cirq.Circuit(cirq.X(a).with_classical_controls("m")), "has not happened"),
@@ -234,7 +237,7 @@ def test_circuits_that_cannot_run_are_refused(engine):
         (cirq.Circuit(), "no qubits"),
         (cirq.Circuit(cirq.IdentityGate(qid_shape=(3,))(cirq.LineQid(0, 3))), "qudits"),
         (cirq.Circuit(cirq.testing.SingleQubitGate()(a)), "neither a unitary nor a channel"),
-        (cirq.Circuit(cirq.H.on_each(cirq.LineQubit.range(45))), "45 qubits would take"),
+        (cirq.Circuit(cirq.H.on_each(cirq.LineQubit.range(45))), '45 qubits would take.*"auto"'),
         (cirq.Circuit(cirq.measure(a, key="m"), cirq.measure(a, b, key="m")), "numbers of qubits"),
     ]:
         with pytest.raises(hs.HamsimError, match=cause):

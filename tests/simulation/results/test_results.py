@@ -187,7 +187,7 @@ def test_a_sweep_of_settings_has_independent_streams():
         ({"shots": 0}, "shots"),
         ({"shots": 10**12}, "records of"),
         ({"seed": -1}, "seed"),
-        ({"engine": "qsim"}, "Unknown engine"),
+        ({"engine": "aer"}, "Unknown engine"),
         ({"observables": ["1 [Z5]"]}, "acts on"),
         ({"observables": [np.eye(2)]}, "matrix on 1 qubits"),
         ({"executor": 4}, "executor must be"),

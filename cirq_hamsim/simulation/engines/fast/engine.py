@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import cirq
 import numpy as np
 
-from cirq_hamsim.compiler.compiled import Compiled
 from cirq_hamsim.gates.pauli_rotation import PauliRotation
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
 from cirq_hamsim.program import Outcome, Records
@@ -27,7 +26,8 @@ from cirq_hamsim.simulation.engines.runner import (
     Engine,
     FinishedShots,
     Machine,
-    resolve,
+    holds_in,
+    native_blocks,
     split_system,
 )
 from cirq_hamsim.simulation.instructions import Instruction, check_gate
@@ -61,10 +61,7 @@ class FastEngine(Engine):
         self._places = {qubit: 1 << axis for qubit, axis in self.axes.items()}
 
     def blocks(self, rng: np.random.Generator) -> Generator[Block, Records, Outcome]:
-        origin = self.runnable.origin
-        if isinstance(origin, Compiled) and not (self.noise and self.noise.needs_circuits):
-            return origin.native_shot(rng)
-        return super().blocks(rng)
+        return native_blocks(self.runnable, self.noise, rng)
 
     def run_many(self, state: np.ndarray, rng: np.random.Generator, count: int) -> FinishedShots:
         # On a few qubits the interpreter would take longer than a shot, and hold up other threads.
@@ -242,14 +239,7 @@ class _FastMachine(Machine):
         self._tensor[...] = state.target_tensor
 
     def holds(self, condition: cirq.Condition) -> bool:
-        store = cirq.ClassicalDataDictionaryStore()
-        latest = isinstance(condition, cirq.SympyCondition) or getattr(condition, "index", 0) == -1
-        for key in dict.fromkeys(condition.keys):
-            parts = self._records.get(str(key), [])
-            for part in [part[-1:] for part in parts[-1:]] if latest else parts:
-                for bits in part.tolist():
-                    store.record_measurement(key, bits, self._qubits[: len(bits)])
-        return resolve(condition, store)
+        return holds_in(condition, self._records, self._qubits)
 
     def take_records(self) -> Records:
         records, self._records = self._records, {}

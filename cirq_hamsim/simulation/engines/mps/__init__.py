@@ -1,0 +1,1 @@
+"""`engine="mps"`: matrix product states, one trajectory a shot."""
