@@ -117,11 +117,9 @@ def mitigation(seeds=20):
 
 def virtual_machine(shots=SHOTS):
     """The same call, with Google's sampler in the place of ours."""
-    import qsimcirq
-
     header("Model", "CZ", "Error without", "With", "Gain", "Seconds")
     machine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(
-        "willow_pink", simulator_class=qsimcirq.QSimSimulator, seed=1
+        "willow_pink", simulator_class=cirq.DensityMatrixSimulator, seed=1
     )
     for name, compiled, state, ideal in circuits(lengths=1):
         start, sampler = time.process_time(), machine.get_sampler("willow_pink")
