@@ -44,7 +44,7 @@ class Experiment:
         ),
     ] = None
     noise_scale: Annotated[float, _experiment("Multiplies the noise.")] = 1.0
-    engine: Annotated[str, _experiment("Any engine of run that gives shots.")] = "fast"
+    engine: Annotated[str | None, _experiment("Any engine of run that gives shots.")] = None
     seed: Annotated[int | None, _experiment("Fixes the result.")] = None
 
     def chosen_mitigation(self) -> Any:

@@ -19,6 +19,8 @@ from cirq_hamsim.simulation.runnable import Runnable, as_runnable
 from cirq_hamsim.simulation.running import Seed, run
 
 _CHUNK = 1024
+# Up to here, choosing an engine for each circuit would take longer than it could save.
+_FEW_QUBITS = 16
 
 
 class Sampler(cirq.Sampler):
@@ -31,7 +33,8 @@ class Sampler(cirq.Sampler):
         noise: As for `simulate`. By default "calibrated" if the device has a calibration.
         seed: Fixes the results of a series of calls.
         noise_scale: Multiplies every error probability and decay rate.
-        engine: Any engine of `simulate` that gives shots.
+        engine: Any engine of `simulate` that gives shots. By default "fast" for a circuit of up to
+            16 qubits, and "auto" for a larger one.
     """
 
     def __init__(
@@ -41,16 +44,13 @@ class Sampler(cirq.Sampler):
         noise: Any = "default",
         seed: Seed = None,
         noise_scale: float = 1.0,
-        engine: str = "fast",
+        engine: str | None = None,
     ) -> None:
         self.device = as_device(device)
         if isinstance(noise, str) and noise == "default":
             noise = "calibrated" if self.device.calibration else None
-        self._options: dict[str, Any] = {
-            "noise": noise,
-            "noise_scale": noise_scale,
-            "engine": engine,
-        }
+        self._options: dict[str, Any] = {"noise": noise, "noise_scale": noise_scale}
+        self._engine = engine
         if isinstance(seed, np.random.Generator | np.random.RandomState):
             seed = int.from_bytes(seed.bytes(6))
         self._rng = np.random.default_rng(seed and check_count("seed", seed, minimum=0))
@@ -99,7 +99,8 @@ class Sampler(cirq.Sampler):
         }
 
     def _simulate(self, runnable: Runnable, shots: int) -> Result:
-        prepared = prepare(runnable, shots=shots, reference=False, **self._options)
+        engine = self._engine or ("fast" if len(runnable.qubits) <= _FEW_QUBITS else "auto")
+        prepared = prepare(runnable, shots=shots, engine=engine, reference=False, **self._options)
         # No states are wanted, and no batches of them, so small ones can run in large chunks.
         size = max(prepared.job.chunk_size, min(_CHUNK, (_CHUNK << 4) >> len(runnable.qubits)))
         job: Any = prepared.job

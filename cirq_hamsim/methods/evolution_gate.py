@@ -61,6 +61,7 @@ class EvolutionGate(Composite):
     inverted: bool = attrs.field(default=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
+        check_real("time", self.time)
         check_count("controls", self.controls, minimum=0)
         name = self.method if isinstance(self.method, str) else type(self.method).__name__
         is_amplified = isinstance(self.method, BCS) and self.method.correction == "amplify"

@@ -186,6 +186,7 @@ def test_mistakes_are_named():
         (lambda: hs.evolve(hs.ising(2), t, 1e-3, "trotter"), "fixed steps"),
         (lambda: hs.evolve(driven, t, method=STEPS), "constant"),
         (lambda: hs.compare(hs.ising(2, field=g), 1, 1e-3), "has symbols"),
+        (lambda: hs.EvolutionGate(hs.ising(2), t, method=STEPS), "time must be"),
         (lambda: hs.compile(repeats), "unresolved"),
         (lambda: hs.to_qasm(compiled), "unresolved"),
         (lambda: hs.to_qasm(compiled.plan), "unresolved"),

@@ -91,3 +91,13 @@ def test_cirqs_own_experiments_find_the_calibration():
 def test_what_the_device_would_not_run_is_refused(operation, cause):
     with pytest.raises(hs.HamsimError, match=cause):
         hs.Sampler("willow105").run(cirq.Circuit(operation, cirq.measure(p)))
+
+
+def test_a_circuit_too_large_for_a_state_vector():
+    pytest.importorskip("quimb")
+    line = cirq.LineQubit.range(40)
+    compiled = hs.compile(cirq.Circuit(cirq.H(a), map(cirq.CNOT, line, line[1:])), "line:40")
+    assert set(hs.sample(compiled, hs.Sampler("line:40", seed=1), 0, 30).counts) == {
+        "0" * 40,
+        "1" * 40,
+    }
