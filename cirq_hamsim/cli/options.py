@@ -40,9 +40,9 @@ class Source:
 
     file: Annotated[Path, typer.Argument(help="A Hamiltonian, in any supported format.")]
     key: Annotated[str | None, _reading("Which operator, if the file holds several.")] = None
-    mapping: Annotated[str, _reading("For fermions: jordan_wigner, bravyi_kitaev or parity.")] = (
-        "jordan_wigner"
-    )
+    mapping: Annotated[
+        str, _reading("For fermions: jordan_wigner, bravyi_kitaev, parity or auto.")
+    ] = "jordan_wigner"
     reverse: Annotated[
         bool, _reading("Dense labels put qubit 0 last, as in Qiskit.", "--reverse")
     ] = False

@@ -14,7 +14,7 @@ import scipy.sparse
 from cirq_hamsim._fingerprint import fingerprint
 from cirq_hamsim.dynamics.states import as_columns
 from cirq_hamsim.errors import HamsimError
-from cirq_hamsim.hamiltonians.base import Hamiltonian
+from cirq_hamsim.hamiltonians.base import FermionForm, Hamiltonian
 from cirq_hamsim.hamiltonians.conversion import as_hamiltonian
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
@@ -84,13 +84,19 @@ class Observable:
         return {"operator": self.operator}
 
 
-def as_observable(source: Any, system: tuple[cirq.Qid, ...]) -> Observable:
+def as_observable(
+    source: Any, system: tuple[cirq.Qid, ...], fermions: FermionForm | None = None
+) -> Observable:
     """Takes anything that `as_hamiltonian` takes.
 
     A matrix must span the whole system. Where the system has no line qubits, qubit i of Pauli text
-    is the system's i-th.
+    is the system's i-th. A fermion operator is encoded as the system's `fermions` are.
     """
     operator = as_hamiltonian(source)
+    if fermions and operator._fermions and not operator.is_time_dependent:
+        is_alike = operator._fermions.key == fermions.key and operator.qubits == system
+        if not is_alike and getattr(operator._fermions, "products", None):
+            operator = fermions.operator(operator, system)
     if operator.is_time_dependent:
         raise HamsimError("An observable cannot depend on time. Pass its matrix at one time.")
     if not isinstance(operator, PauliHamiltonian):
@@ -117,19 +123,23 @@ def as_observable(source: Any, system: tuple[cirq.Qid, ...]) -> Observable:
     return Observable(PauliHamiltonian(system, paulis, operator.coefficients, operator.identity))
 
 
-def as_observables(sources: Any, system: tuple[cirq.Qid, ...]) -> dict[str, Observable]:
+def as_observables(
+    sources: Any, system: tuple[cirq.Qid, ...], fermions: FermionForm | None = None
+) -> dict[str, Observable]:
     """Takes a mapping from names to observables, a list of observables, or just one."""
     if sources is None:
         return {}
     if isinstance(sources, Mapping):
-        return {str(name): as_observable(source, system) for name, source in sources.items()}
+        return {
+            str(name): as_observable(source, system, fermions) for name, source in sources.items()
+        }
     named: dict[str, Observable] = {}
     for index, source in enumerate(sources if isinstance(sources, list | tuple) else [sources]):
         readable = isinstance(source, str | cirq.PauliString | cirq.PauliSum)
         name = str(source).strip() if readable else ""
         if not 0 < len(name) <= 60 or "\n" in name or name in named:
             name = f"observable {index}"
-        named[name] = as_observable(source, system)
+        named[name] = as_observable(source, system, fermions)
     return named
 
 

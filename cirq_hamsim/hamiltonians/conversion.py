@@ -37,7 +37,8 @@ def as_hamiltonian(
         qubits: The qubits of the result, most significant first. If they include all those of a
             Pauli sum, where index k means `cirq.LineQubit(k)`, they only order and extend them.
             Otherwise they name the indices, or the qubits of a matrix, in turn.
-        mapping: For fermions: "jordan_wigner", "bravyi_kitaev" or "parity".
+        mapping: For fermions: "jordan_wigner", "bravyi_kitaev", "parity", or "auto"
+            for the one that is cheapest on a grid of qubits.
         reverse: Reads dense labels such as "IXZ" with qubit 0 last, as Qiskit prints them.
 
     Raises:

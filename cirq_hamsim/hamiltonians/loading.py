@@ -39,7 +39,8 @@ def load(
     Args:
         path: The file, which may be packed with gzip or zip.
         key: Which operator to take, where the file holds several.
-        mapping: For fermions: "jordan_wigner", "bravyi_kitaev" or "parity".
+        mapping: For fermions: "jordan_wigner", "bravyi_kitaev", "parity", or "auto"
+            for the one that is cheapest on a grid of qubits.
         reverse: Reads dense labels such as "IXZ" with qubit 0 last, as Qiskit writes them.
         encoding: Of a text file. Only needed where it cannot be told.
         decimal: "." or ",". Only needed where a number such as 1,234 is ambiguous.

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import copy
+from typing import Any
+
 import attrs
 import cirq
 import numpy as np
@@ -9,7 +12,7 @@ import scipy.sparse
 
 from cirq_hamsim._values import Value, frozen_array
 from cirq_hamsim.errors import TooLargeError
-from cirq_hamsim.hamiltonians.base import Hamiltonian, qubit_tuple
+from cirq_hamsim.hamiltonians.base import FermionForm, Hamiltonian, qubit_tuple
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 
 MAX_MATRIX_ENTRIES = 1 << 26
@@ -31,6 +34,20 @@ class PauliHamiltonian(Value, Hamiltonian):
     paulis: PauliStrings
     coefficients: np.ndarray = attrs.field(converter=_reals)
     identity: float = 0.0
+
+    # The form is no field, so that equality and the stored formats go by the operator alone.
+    @property
+    def _fermions(self) -> FermionForm | None:
+        return vars(self).get("_kept_form")
+
+    def with_fermions(self, form: FermionForm | None) -> PauliHamiltonian:
+        """A copy that remembers being mapped from fermions."""
+        result = copy.copy(self)
+        object.__setattr__(result, "_kept_form", form)
+        return result
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_kept_form": self._fermions}
 
     def matrix(self, t: float = 0.0) -> scipy.sparse.csr_matrix:
         size = 1 << self.num_qubits

@@ -35,7 +35,8 @@ def on_qubits(hamiltonian: Hamiltonian, qubits: Iterable[cirq.Qid], *, named: bo
     codes = np.zeros((len(hamiltonian.paulis), len(wanted)), dtype=np.uint8)
     codes[:, [place[qubit] for qubit in hamiltonian.qubits]] = hamiltonian.paulis.codes()
     paulis = PauliStrings.from_codes(codes)
-    return PauliHamiltonian(wanted, paulis, hamiltonian.coefficients, hamiltonian.identity)
+    moved = PauliHamiltonian(wanted, paulis, hamiltonian.coefficients, hamiltonian.identity)
+    return moved.with_fermions(hamiltonian._fermions)
 
 
 def has_named_qubits(hamiltonian: Hamiltonian) -> bool:
@@ -53,7 +54,9 @@ def renamed(hamiltonian: Hamiltonian, qubits: Iterable[cirq.Qid]) -> Hamiltonian
         terms.reserve(hamiltonian.num_qubits)
         terms.add_packed(hamiltonian.paulis.x, hamiltonian.paulis.z, hamiltonian.coefficients)
         terms.add((0, 0), hamiltonian.identity)
-        return terms.build(wanted)
+        names, form = dict(zip(hamiltonian.qubits, wanted, strict=False)), hamiltonian._fermions
+        form = form and form.on(tuple(names[qubit] for qubit in form.qubits))
+        return terms.build(wanted).with_fermions(form)
     if len(wanted) != hamiltonian.num_qubits:
         raise HamsimError(
             f"The Hamiltonian acts on {hamiltonian.num_qubits} qubits, "

@@ -50,7 +50,7 @@ def make_task(
 
 
 def _question(hamiltonian: Hamiltonian, state: Any, observables: Any, guarantee: str) -> Question:
-    named = as_observables(observables, hamiltonian.qubits)
+    named = as_observables(observables, hamiltonian.qubits, hamiltonian._fermions)
     if observables is not None and not named:
         raise HamsimError("observables is empty. Leave it out to bound the error of the state.")
     state = None if state is None else as_initial_state(state, hamiltonian.qubits)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+from cirq_hamsim.dynamics.observables import as_observables
 from cirq_hamsim.dynamics.states import as_initial_state
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.methods.plan import Plan
@@ -36,8 +37,10 @@ def scope_of(runnable: Runnable, initial_state: Any, observables: Any) -> Scope:
             is_own_state = question.state.is_same(as_initial_state(initial_state, runnable.system))
         except HamsimError:
             is_own_state = False
-    if observables is None and question.observables:
-        observables = {name: each.operator for name, each in question.observables.items()}
+    named = question.observables if observables is None else {}
+    if observables is not None and (fermions := plan.hamiltonian._fermions):
+        named = as_observables(observables, runnable.system, fermions)
+    observables = {name: each.operator for name, each in named.items()} or observables
     if not is_own_state:
         note = f"No bound holds for this initial state. The plan is only for {plan.scope}."
     elif plan.guarantee == "estimated":

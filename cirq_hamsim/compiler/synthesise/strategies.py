@@ -11,6 +11,7 @@ import numpy as np
 
 from cirq_hamsim.compiler.place.embedding import embed
 from cirq_hamsim.compiler.synthesise.clusters import gathering, grouping
+from cirq_hamsim.compiler.synthesise.fermion_swaps import Hops, by_fermion_swaps
 from cirq_hamsim.compiler.synthesise.frames.staged_search import FrameSearch
 from cirq_hamsim.compiler.synthesise.frames.valuation import Valuation, valuations_for
 from cirq_hamsim.compiler.synthesise.network import (
@@ -18,20 +19,23 @@ from cirq_hamsim.compiler.synthesise.network import (
     FREE,
     HOME,
     OPEN,
+    TERM,
     Network,
     local_actions,
+    native_estimate,
     renamed,
     swap_actions,
 )
 from cirq_hamsim.compiler.synthesise.patch import Patch, patch_on
 from cirq_hamsim.compiler.synthesise.problem import Candidate, Place, Problem
 from cirq_hamsim.gates.pauli_sweeps import step_gates, sweeps_cost
-from cirq_hamsim.hamiltonians.commutation import keeps_product
+from cirq_hamsim.hamiltonians.commutation import free_ends, keeps_product
 from cirq_hamsim.hamiltonians.layers import layered_sequences
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 
 _LARGEST_CLUSTER = 10
 _MOST_TERMS = 1 << 15  # Every move is applied to every term left, so longer lists are cut up.
+_MOST_MERGED = 2000  # Beyond this many terms, those at the ends are too few to matter.
 _TRIAL_SHARE = 0.35  # The part of a budget that goes into comparing options.
 
 
@@ -55,11 +59,22 @@ def best_network(problem: Problem) -> Network:
         found = [options[0](problem.budget, False)]
     else:
         found = [option(_TRIAL_SHARE * problem.budget / len(options), True) for option in options]
-        winner = min(range(len(found)), key=lambda index: found[index].gates)
+        winner = min(range(len(found)), key=lambda index: _sweep_gates(problem, found[index]))
         if problem.target.effort or found[winner].network is None:
             found.append(options[winner]((1 - _TRIAL_SHARE) * problem.budget, False))
-    finished = [(each.gates, each.network) for each in found if each.network]
+    finished = [(_sweep_gates(problem, each), each.network) for each in found if each.network]
     return min(finished, key=lambda each: each[0])[1]
+
+
+def _sweep_gates(problem: Problem, candidate: Candidate) -> float:
+    """Its gates, less half of those of the terms that merge where mirrored sweeps turn round."""
+    if problem.ending != OPEN or candidate.network is None or len(problem.codes) > _MOST_MERGED:
+        return candidate.gates
+    actions, gate = candidate.network.actions, problem.target.gate
+    ends = free_ends(PauliStrings.from_codes(problem.codes[candidate.network.sequence()]))
+    merging = np.flatnonzero(actions[:, TERM] >= 0)[ends[0] | ends[1]]
+    saved = native_estimate(actions, gate) - native_estimate(np.delete(actions, merging, 0), gate)
+    return candidate.gates - saved / 2
 
 
 def _in_parts(problem: Problem) -> Network:
@@ -86,6 +101,8 @@ def _options(problem: Problem) -> list[Option]:
     place, terms = functools.cache(problem.place), len(problem.codes)
     options: list[Option] = []
     if problem.freedom == FREE and not problem.queried:
+        if (hops := Hops.of(problem.codes)) and (found := by_fermion_swaps(problem, hops)):
+            options.append(lambda work, trial: found)
         options += [functools.partial(by_clusters, problem, place, g) for g in _groupings(problem)]
     variants = (1, 4 if terms <= 200 else 1, 8 if terms <= 400 else 3)[problem.target.effort]
     suited = valuations_for(problem.codes, ordered=problem.freedom != FREE)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import numbers
 from typing import Any
 
 import numpy as np
 
 from cirq_hamsim.errors import HamsimError, TooLargeError
 from cirq_hamsim.hamiltonians import limits
-from cirq_hamsim.hamiltonians.fermions.mappings import Products, tensor_products, to_qubits
+from cirq_hamsim.hamiltonians.fermions.form import Integrals, to_qubits
+from cirq_hamsim.hamiltonians.fermions.mappings import Products, tensor_products
+from cirq_hamsim.hamiltonians.fermions.mode_orders import spin_blocks
 from cirq_hamsim.hamiltonians.notes import Notes
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 
@@ -36,12 +39,13 @@ def from_integrals(
     mapping: str,
     cutoff: float,
     electrons: int | None = None,
+    unpaired: int | None = None,
 ) -> PauliHamiltonian:
     """H = constant + Σ h[p,q] a†(p,σ) a(q,σ) + ½ Σ (pq|rs) a†(p,σ) a†(r,τ) a(s,τ) a(q,σ).
 
     `two_body` holds (pq|rs), in chemists' order. Orbital p has modes 2p (up) and 2p + 1 (down).
     Where the spins differ, `one_body` is a stack of up and down, and `two_body` a stack of up-up,
-    down-down and up-down.
+    down-down and up-down. `unpaired` is the number of electrons with spin up less that with down.
     """
     hopping = one_body if one_body.ndim == 3 else one_body[None]
     meeting = two_body if two_body.ndim == 5 else two_body[None]
@@ -70,7 +74,25 @@ def from_integrals(
             f"The molecule has {electrons} electrons, but the operator spans every number."
         )
     notes.assumed.append("Orbital p has the modes 2p (spin up) and 2p + 1 (spin down).")
-    return to_qubits(products, mapping, notes, num_modes=2 * count, cutoff=cutoff)
+    is_plain = spins == 1 and not any(map(np.iscomplexobj, (constant, one_body, two_body)))
+    return to_qubits(
+        products,
+        mapping,
+        notes,
+        num_modes=2 * count,
+        cutoff=cutoff,
+        order=spin_blocks(2 * count),
+        integrals=Integrals(float(constant), hopping[0], meeting[0]) if is_plain else None,
+        occupied=None if electrons is None else _lowest_modes(count, electrons, unpaired),
+    )
+
+
+def _lowest_modes(orbitals: int, electrons: int, unpaired: int | None) -> tuple[int, ...] | None:
+    """None if the numbers do not fit together."""
+    up, odd = divmod(electrons + (electrons % 2 if unpaired is None else unpaired), 2)
+    if odd or not (0 <= up <= orbitals and 0 <= electrons - up <= orbitals):
+        return None
+    return (*range(0, 2 * up, 2), *range(1, 2 * (electrons - up), 2))
 
 
 def _meetings(two_body: np.ndarray) -> Products:
@@ -78,7 +100,15 @@ def _meetings(two_body: np.ndarray) -> Products:
 
 
 def from_openfermion_integrals(
-    constant: Any, one_body: Any, two_body: Any, notes: Notes, *, mapping: str, cutoff: float
+    constant: Any,
+    one_body: Any,
+    two_body: Any,
+    electrons: Any,
+    multiplicity: Any,
+    notes: Notes,
+    *,
+    mapping: str,
+    cutoff: float,
 ) -> PauliHamiltonian:
     """As `from_integrals`, for those of a MolecularData, whose two_body[p, q, r, s] is (ps|qr)."""
     arrays = [np.asarray(values) for values in (constant, one_body, two_body)]
@@ -87,8 +117,16 @@ def from_openfermion_integrals(
             "The MolecularData has no integrals. Run a Hartree-Fock calculation on it first."
         )
     chemists = arrays[2].transpose(0, 3, 1, 2)
+    is_counted = all(isinstance(each, numbers.Integral) for each in (electrons, multiplicity))
     return from_integrals(
-        arrays[0].item(), arrays[1], chemists, notes, mapping=mapping, cutoff=cutoff
+        arrays[0].item(),
+        arrays[1],
+        chemists,
+        notes,
+        mapping=mapping,
+        cutoff=cutoff,
+        electrons=int(electrons) if is_counted else None,
+        unpaired=int(multiplicity) - 1 if is_counted else None,
     )
 
 

@@ -20,7 +20,7 @@ from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.hamiltonians.term_collector import TermCollector, group_rows
 
-MAPPINGS = ("jordan_wigner", "bravyi_kitaev", "parity")
+MAPPINGS = ("jordan_wigner", "bravyi_kitaev", "parity", "auto")
 _ALIASES = {"jw": "jordan_wigner", "bk": "bravyi_kitaev"}
 
 # A sum this small beside its own parts is what rounding leaves of an exact cancellation.
@@ -44,6 +44,27 @@ class Products:
     modes: np.ndarray
     creates: np.ndarray
     coefficients: np.ndarray
+
+
+@attrs.frozen
+class Encoding:
+    """One of the three mappings, of modes that stand at the given `places` in a line."""
+
+    mapping: str
+    places: tuple[int, ...]
+
+    @property
+    def firsts(self) -> np.ndarray:
+        """Qubit q holds the parity of the places `firsts[q]` to q."""
+        line = np.arange(len(self.places))
+        firsts = {"jordan_wigner": line, "bravyi_kitaev": line & (line + 1), "parity": 0 * line}
+        return firsts[self.mapping]
+
+    @property
+    def flips(self) -> np.ndarray:
+        """For each mode, the qubits that change with it."""
+        places = np.array(self.places)[:, None]
+        return (self.firsts <= places) & (places <= np.arange(len(places)))
 
 
 def mapping_name(mapping: object) -> str:
@@ -78,33 +99,32 @@ def tensor_products(tensor: np.ndarray, creates: Sequence[int]) -> Products:
     return Products(modes, pattern, tensor[tensor != 0])
 
 
-def to_qubits(
-    products: Sequence[Products],
-    mapping: str,
-    notes: Notes,
-    *,
-    num_modes: int = 1,
-    cutoff: float = 0.0,
-) -> PauliHamiltonian:
-    """Maps mode j to qubit j. Terms under `cutoff` are dropped after summing, with a note."""
-    mapping = mapping_name(mapping)
-    num_modes = max([num_modes, *(int(p.modes.max(initial=0)) + 1 for p in products)])
+def mode_count(products: Sequence[Products], least: int) -> int:
+    """How many modes an operator needs."""
+    num_modes = max([least, *(int(p.modes.max(initial=0)) + 1 for p in products)])
     _check_modes(num_modes)
+    return num_modes
+
+
+def encode(
+    products: Sequence[Products], encoding: Encoding, notes: Notes, *, cutoff: float = 0.0
+) -> PauliHamiltonian:
+    """The operator on qubits. Terms under `cutoff` are dropped after summing, with a note."""
+    num_modes = len(encoding.places)
     if not all(np.isfinite(p.coefficients).all() for p in products):
         raise HamsimError("A coefficient of the fermion operator is not a finite number.")
     _check_work(products, -(-num_modes // 64))
 
-    encoding = _Encoding.make(mapping, num_modes)
+    masks = _Masks.of(encoding)
     terms = TermCollector()
     terms.reserve(num_modes)
     dropped_count, dropped_weight = 0, 0.0
-    for chunk in _chunks(products, encoding):
-        x, z, values = _summed([encoding.expand(p) for p in chunk])
+    for chunk in _chunks(products, masks):
+        x, z, values = _summed([masks.expand(p) for p in chunk])
         small = (np.abs(values) < cutoff) & (x.any(axis=1) | z.any(axis=1))
         dropped_count += int(small.sum())
         dropped_weight += float(np.abs(values[small]).sum())
         terms.add_packed(x[~small], z[~small], values[~small])
-    notes.assumed.append(f"Fermions were mapped to qubits by the {mapping} mapping.")
     if dropped_count:
         notes.notable.append(
             f"{dropped_count:,} terms under {cutoff:g} were dropped as noise in the integrals. "
@@ -140,7 +160,7 @@ _Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @attrs.frozen(eq=False)
-class _Encoding:
+class _Masks:
     """Masks, one row a mode, such that a† and a are X^flip Z^below (1 ± Z^occupied) / 2."""
 
     flip: np.ndarray
@@ -148,17 +168,14 @@ class _Encoding:
     occupied: np.ndarray
 
     @classmethod
-    def make(cls, mapping: str, num_modes: int) -> _Encoding:
-        # Qubit q holds the parity of the modes first[q] to q.
-        modes = np.arange(num_modes)
-        firsts = {"jordan_wigner": modes, "bravyi_kitaev": modes & (modes + 1), "parity": 0 * modes}
-        first = firsts[mapping]
-        flip = (first <= modes[:, None]) & (modes[:, None] <= modes)
+    def of(cls, encoding: Encoding) -> _Masks:
+        num_modes, first = len(encoding.places), encoding.firsts
+        modes, places = np.arange(num_modes), list(encoding.places)
         below = np.zeros((num_modes + 1, num_modes), dtype=bool)
         for qubit in modes:
             below[qubit + 1] = below[first[qubit]]
             below[qubit + 1, qubit] = True
-        masks = (flip, below[:-1], below[:-1] ^ below[1:])
+        masks = (encoding.flips, below[:-1][places], (below[:-1] ^ below[1:])[places])
         return cls(*(PauliStrings.from_codes(bits.view(np.uint8)).x for bits in masks))
 
     def expand(self, products: Products) -> _Rows:
@@ -180,12 +197,12 @@ def _overlap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.bitwise_count(first & second).sum(axis=-1, dtype=np.int64)
 
 
-def _chunks(products: Sequence[Products], encoding: _Encoding) -> Iterator[list[Products]]:
+def _chunks(products: Sequence[Products], masks: _Masks) -> Iterator[list[Products]]:
     """Splits the work so that products which can give the same string stay together."""
-    words = encoding.flip.shape[1]
+    words = masks.flip.shape[1]
     count = 1 + words * sum(len(p.modes) << p.modes.shape[1] for p in products) // _CHUNK_WORDS
     # Equal strings need the same modes to be flipped, and so have the same XOR of these tags.
-    tags = np.random.default_rng(0).integers(1 << 62, size=len(encoding.flip))
+    tags = np.random.default_rng(0).integers(1 << 62, size=len(masks.flip))
     homes = [np.bitwise_xor.reduce(tags[p.modes], axis=1) % count for p in products]
     for chunk in range(count):
         parts = [

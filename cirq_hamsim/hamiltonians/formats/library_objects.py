@@ -12,8 +12,9 @@ import numpy as np
 from cirq_hamsim._qubit_names import as_qubit
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hamiltonians.base import Hamiltonian
+from cirq_hamsim.hamiltonians.fermions.form import to_qubits
 from cirq_hamsim.hamiltonians.fermions.integrals import from_openfermion_integrals
-from cirq_hamsim.hamiltonians.fermions.mappings import group_products, tensor_products, to_qubits
+from cirq_hamsim.hamiltonians.fermions.mappings import group_products, tensor_products
 from cirq_hamsim.hamiltonians.formats.reading import Reading
 from cirq_hamsim.hamiltonians.matrices import from_matrix
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
@@ -76,8 +77,9 @@ def _openfermion(source: Any, names: set[str], reading: Reading) -> Hamiltonian 
         return _sum(source.terms.items())
     if "MolecularData" in names:
         integrals = source.nuclear_repulsion, source.one_body_integrals, source.two_body_integrals
+        counts = getattr(source, "n_electrons", None), getattr(source, "multiplicity", None)
         return from_openfermion_integrals(
-            *integrals, reading.notes, mapping=reading.mapping, cutoff=reading.cutoff
+            *integrals, *counts, reading.notes, mapping=reading.mapping, cutoff=reading.cutoff
         )
     if "FermionOperator" in names:
         products = group_products((term, _number(c)) for term, c in source.terms.items())

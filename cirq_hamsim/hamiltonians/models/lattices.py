@@ -14,7 +14,8 @@ import numpy as np
 
 from cirq_hamsim.errors import HamsimError, TooLargeError, check_count, check_real
 from cirq_hamsim.hamiltonians import limits
-from cirq_hamsim.hamiltonians.fermions.mappings import Ladders, group_products, to_qubits
+from cirq_hamsim.hamiltonians.fermions.form import to_qubits
+from cirq_hamsim.hamiltonians.fermions.mappings import Ladders, group_products
 from cirq_hamsim.hamiltonians.graphs import ordered_nodes
 from cirq_hamsim.hamiltonians.notes import Notes
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
@@ -101,7 +102,8 @@ def hubbard(
 ) -> PauliHamiltonian:
     """H = -hopping Σ (a†_iσ a_jσ + h.c.) + Σ interaction_i n_i↑ n_i↓ + Σ potential_i n_iσ.
 
-    Site i has the modes 2i (spin up) and 2i + 1 (spin down), on LineQubits.
+    Site i has the modes 2i (spin up) and 2i + 1 (spin down). `h.state` and `h.observable` find
+    them on the qubits, whatever the mapping.
 
     Args:
         lattice: As for `ising`.
@@ -109,7 +111,8 @@ def hubbard(
         interaction: The U of the model: one number, or one for each site.
         potential: The energy of a fermion on each site. A chemical potential μ is -μ.
         periodic: As for `ising`.
-        mapping: "jordan_wigner", "bravyi_kitaev" or "parity".
+        mapping: "jordan_wigner", "bravyi_kitaev", "parity", or "auto"
+            for the one that is cheapest on a grid of qubits.
     """
     sites = _Sites.of(lattice, periodic)
     strength = check_real("hopping", hopping)

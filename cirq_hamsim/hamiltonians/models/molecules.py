@@ -33,7 +33,8 @@ def h2(bond_length: float = 0.7414, *, mapping: str = "jordan_wigner") -> PauliH
 
     Args:
         bond_length: In ångströms. The default is the measured one.
-        mapping: "jordan_wigner", "bravyi_kitaev" or "parity".
+        mapping: "jordan_wigner", "bravyi_kitaev", "parity", or "auto"
+            for the one that is cheapest on a grid of qubits.
     """
     if not _SHORTEST <= check_real("bond_length", bond_length) <= _LONGEST:
         raise HamsimError(
@@ -49,7 +50,7 @@ def h2(bond_length: float = 0.7414, *, mapping: str = "jordan_wigner") -> PauliH
     one_body = orbitals @ core @ orbitals.T
     two_body = np.einsum("abcd,pa,qb,rc,sd->pqrs", repulsion, *[orbitals] * 4, optimize=True)
     return from_integrals(
-        1 / distance, one_body, two_body, Notes(), mapping=mapping, cutoff=_ROUNDING
+        1 / distance, one_body, two_body, Notes(), mapping=mapping, cutoff=_ROUNDING, electrons=2
     )
 
 

@@ -12,7 +12,7 @@ import cirq
 import scipy.sparse
 
 from cirq_hamsim.errors import HamsimError, InputWarning
-from cirq_hamsim.hamiltonians.base import Hamiltonian
+from cirq_hamsim.hamiltonians.base import FermionForm, Hamiltonian
 from cirq_hamsim.hamiltonians.matrices import check_shape
 from cirq_hamsim.hamiltonians.relabelling import has_named_qubits, on_qubits
 from cirq_hamsim.hamiltonians.schedules.coefficients import Formula, Schedule, as_schedule
@@ -49,6 +49,11 @@ class ScheduledSum(Hamiltonian):
         operators = [operator for _, operator in pairs]
         if any(operator.is_time_dependent for operator in operators):
             raise HamsimError("Each Hamiltonian inside a TimeDependent must be constant.")
+        if len({h._fermions.key for h in operators if h._fermions}) > 1:
+            raise HamsimError(
+                "The terms map their fermions to qubits in different ways. Map one of them, and "
+                "make the others with its observable()."
+            )
         register = _common_qubits(operators)
         operators = [_widened(operator, register) for operator in operators]
         operators = [on_qubits(h, register, named=has_named_qubits(h)) for h in operators]
@@ -57,6 +62,11 @@ class ScheduledSum(Hamiltonian):
     @property
     def is_time_dependent(self) -> bool:
         return True
+
+    @property
+    def _fermions(self) -> FermionForm | None:
+        forms = [operator._fermions for _, operator in self.terms if operator._fermions]
+        return max(forms, key=lambda form: len(form.qubits), default=None)
 
     def matrix(self, t: float = 0.0) -> scipy.sparse.csr_matrix:
         pairs = zip(self.terms, self._matrices, strict=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from typing import IO, Any
 
 import cirq
@@ -28,6 +28,7 @@ from cirq_hamsim.hamiltonians.term_collector import check_qubit_count
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
 _MOLECULE = ("nuclear_repulsion", "one_body_integrals", "two_body_integrals")
+_ELECTRONS = ("n_electrons", "multiplicity")
 
 
 @contextlib.contextmanager
@@ -72,7 +73,7 @@ def _readers(file: Any, heaps: CheckedHeaps, h5py: Any, reading: Reading) -> Ope
     file.visititems(visit)
     if all(name in kinds for name in _MOLECULE):
         reading.format = "OpenFermion MolecularData"
-        return {"": functools.partial(_molecule, file, reading)}
+        return {"": functools.partial(_molecule, file, kinds, reading)}
     reading.format = "HDF5"
     return {
         str(name): functools.partial(_dataset, read, file, name, reading)
@@ -128,12 +129,21 @@ def _text(dataset: Any, reading: Reading) -> Hamiltonian:
     return hamiltonian
 
 
-def _molecule(file: Any, reading: Reading) -> Hamiltonian:
+def _molecule(file: Any, names: Container[str], reading: Reading) -> Hamiltonian:
     with _guarded():
         datasets = [file[name] for name in _MOLECULE]
+        counted = [file[name] if name in names else None for name in _ELECTRONS]
     constant, one_body, two_body = map(_content, datasets)
+    electrons, multiplicity = (None if each is None else _content(each) for each in counted)
     return from_openfermion_integrals(
-        constant, one_body, two_body, reading.notes, mapping=reading.mapping, cutoff=reading.cutoff
+        constant,
+        one_body,
+        two_body,
+        electrons,
+        multiplicity,
+        reading.notes,
+        mapping=reading.mapping,
+        cutoff=reading.cutoff,
     )
 
 

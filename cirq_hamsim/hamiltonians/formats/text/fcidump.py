@@ -37,7 +37,7 @@ def read_fcidump(text: str, start: int, reading: Reading) -> Hamiltonian:
     if end is None:
         raise on_line("The FCIDUMP header has no end, which is / or &END.", text, start)
     try:
-        count, electrons, unrestricted = _header(text[start : end.start()], reading.notes)
+        count, electrons, unpaired, unrestricted = _header(text[start : end.start()], reading.notes)
     except HamsimError as error:
         raise on_line(error, text, start) from None
     body = "\n" * text.count("\n", 0, end.end()) + without_comments(text[end.end() :])
@@ -60,11 +60,12 @@ def read_fcidump(text: str, start: int, reading: Reading) -> Hamiltonian:
         mapping=reading.mapping,
         cutoff=reading.cutoff,
         electrons=electrons,
+        unpaired=unpaired,
     )
 
 
-def _header(header: str, notes: Notes) -> tuple[int, int | None, bool]:
-    """The numbers of orbitals and electrons, and whether the file says it is unrestricted."""
+def _header(header: str, notes: Notes) -> tuple[int, int | None, int | None, bool]:
+    """The numbers of orbitals, electrons and unpaired ones, and whether it is unrestricted."""
     fields: dict[str, str] = {}
     for name, value in _FIELD.findall(without_comments(header)):
         if fields.setdefault(name.upper(), value) != value:
@@ -79,7 +80,11 @@ def _header(header: str, notes: Notes) -> tuple[int, int | None, bool]:
     for name, value in fields.items():
         if not _HARMLESS.fullmatch(name) and not re.fullmatch(r"0|\.?F\w*\.?", value, FLAGS):
             notes.notable.append(f"The header's field {shown(name)} was ignored.")
-    return count, int(electrons) if re.fullmatch("[0-9]{1,9}", electrons) else None, unrestricted
+    total, unpaired = (
+        int(text) if re.fullmatch("[+-]?[0-9]{1,9}", text) else None
+        for text in (electrons, fields.get("MS2", ""))
+    )
+    return count, total, unpaired, unrestricted
 
 
 def _listed(body: str, count: int, numerals: Numerals) -> Listed:

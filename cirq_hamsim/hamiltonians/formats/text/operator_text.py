@@ -8,14 +8,13 @@ import re
 from cirq_hamsim._text.lines import has_inner_comment, without_comments
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hamiltonians.base import Hamiltonian
+from cirq_hamsim.hamiltonians.fermions.form import to_qubits
+from cirq_hamsim.hamiltonians.fermions.ladder_text import has_ladder_operators, read_products
 from cirq_hamsim.hamiltonians.formats.choice import choose
 from cirq_hamsim.hamiltonians.formats.constants import with_plain_exponents
 from cirq_hamsim.hamiltonians.formats.reading import Operators, Reading
+from cirq_hamsim.hamiltonians.formats.sink import check_length
 from cirq_hamsim.hamiltonians.formats.text.fcidump import FCIDUMP_START, read_fcidump
-from cirq_hamsim.hamiltonians.formats.text.fermion_text import (
-    has_ladder_operators,
-    read_fermion_text,
-)
 from cirq_hamsim.hamiltonians.formats.text.matrix_text import (
     MATRIX_MARKET_START,
     is_grid,
@@ -72,7 +71,7 @@ def plain_text_operators(text: str, reading: Reading) -> Operators:
         return table_operators(text, table, reading)
     reading.notes.extend(titles)
     if has_ladder_operators(text):
-        reading.format, read = "Fermion operator text", read_fermion_text
+        reading.format, read = "Fermion operator text", _read_fermion_text
     elif is_quest(text, start):
         reading.format, read = "QuEST", read_quest
     elif grid:
@@ -80,3 +79,8 @@ def plain_text_operators(text: str, reading: Reading) -> Operators:
     else:
         reading.format, read = "Pauli text", read_pauli_text
     return {"": functools.partial(read, text, start, reading)}
+
+
+def _read_fermion_text(text: str, start: int, reading: Reading) -> Hamiltonian:
+    check_length(text)
+    return to_qubits(read_products(text, start, reading.decimal), reading.mapping, reading.notes)

@@ -9,10 +9,7 @@ from collections.abc import Iterator
 from cirq_hamsim._text.lines import on_line, shown
 from cirq_hamsim._text.numerals import FLAGS, NUMBER, PAIR, Numerals, whole_number
 from cirq_hamsim.errors import HamsimError, TooLargeError
-from cirq_hamsim.hamiltonians.base import Hamiltonian
-from cirq_hamsim.hamiltonians.fermions.mappings import Ladders, group_products, to_qubits
-from cirq_hamsim.hamiltonians.formats.reading import Reading
-from cirq_hamsim.hamiltonians.formats.sink import check_length
+from cirq_hamsim.hamiltonians.fermions.mappings import Ladders, Products, group_products
 
 _CREATION = re.compile(r"\[[\d\s]*+(?<=\d)\^[\d\s^]*+\]", FLAGS)
 _TERM = re.compile(
@@ -29,20 +26,19 @@ def has_ladder_operators(text: str) -> bool:
     return any(creation.search(text, 0, 1 << 16) for creation in (_CREATION, _XACC_CREATION))
 
 
-def read_fermion_text(text: str, start: int, reading: Reading) -> Hamiltonian:
+def read_products(text: str, start: int, decimal: str | None) -> list[Products]:
     """Reads `text`, which has no comments, from `start`."""
-    check_length(text)
-    numerals = Numerals(reading.decimal)
+    numerals = Numerals(decimal)
     products = group_products(_terms(text, start, numerals))
     numerals.finish(text)
     if not products:
         raise HamsimError("No terms were found. A term looks like 0.5 [0^ 1].")
-    return to_qubits(products, reading.mapping, reading.notes)
+    return products
 
 
 def _terms(text: str, position: int, numerals: Numerals) -> Iterator[tuple[Ladders, complex]]:
     joined = True
-    xacc = not _CREATION.search(text, 0, 1 << 16)
+    xacc = not _CREATION.search(text, 0, 1 << 16) and bool(_XACC_CREATION.search(text, 0, 1 << 16))
     while position < len(text):
         match = (_XACC_TERM if xacc else _TERM).match(text, position)
         try:
