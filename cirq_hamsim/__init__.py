@@ -19,6 +19,7 @@ _HOMES = {
     "Mitigation": "experiments.mitigation.options",
     "ParametricNoise": "simulation.noise.models",
     "Plan": "methods.plan",
+    "DoubleFactorised": "methods.fermions.double_factorised",
     "QDrift": "methods.qdrift",
     "QSP": "methods.lcu.qsp",
     "Result": "simulation.results.result",

@@ -24,6 +24,7 @@ from cirq_hamsim.methods.bcs.method import BCS as BCS
 from cirq_hamsim.methods.comparison import compare as compare
 from cirq_hamsim.methods.evolution_gate import EvolutionGate as EvolutionGate
 from cirq_hamsim.methods.evolve import evolve as evolve
+from cirq_hamsim.methods.fermions.double_factorised import DoubleFactorised as DoubleFactorised
 from cirq_hamsim.methods.lcu.qsp import QSP as QSP
 from cirq_hamsim.methods.lcu.taylor import Taylor as Taylor
 from cirq_hamsim.methods.plan import Plan as Plan

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from cirq_hamsim import _progress
 from cirq_hamsim.dynamics import power_series
 from cirq_hamsim.dynamics.initial_states import InitialState
 from cirq_hamsim.dynamics.power_series import UNIT_ROUNDING, Drive
-from cirq_hamsim.dynamics.subspaces import CANCELLED, Coset, Subspace
+from cirq_hamsim.dynamics.subspaces import CANCELLED, Coset, Strings, Subspace
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps, Period, folded
 from cirq_hamsim.hamiltonians.commutation import free_ends
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
@@ -36,16 +37,14 @@ class VectorEvolution:
     """Make one with `of`."""
 
     def __init__(
-        self, paulis: PauliStrings, drive: Drive, coset: Coset, most_amplitudes: float
+        self, paulis: PauliStrings, drive: Drive, whole: Subspace | None, sector: Subspace | None
     ) -> None:
-        self._drive, self._strings = drive, coset.strings(paulis)
-        # The strings of each kind together, as the sector and the exact evolution take them.
+        space = sector or whole
+        assert space is not None
+        self._drive, self._strings = drive, space.coset.strings(paulis)
+        # The strings of each kind together, as the exact evolution takes them.
         self._grouped = np.argsort(self._strings.kinds(), kind="stable")
-        self._whole = Subspace(coset) if 1 << coset.rank <= most_amplitudes else None
-        most = int(min(most_amplitudes / _SECTOR_GAIN, (1 << coset.rank) / _SECTOR_GAIN))
-        grouped = self._strings.take(self._grouped)
-        states = coset.sector(grouped, drive.shares[:, self._grouped], most)
-        self._sector = None if states is None else Subspace(coset, states)
+        self._whole, self._sector = whole, sector
 
     @classmethod
     def of(
@@ -55,11 +54,32 @@ class VectorEvolution:
         coset = Coset.of(paulis, state)
         if coset is None:
             return None
-        passes = drive.products() * _passes(coset.strings(paulis).kinds())
+        strings = coset.strings(paulis)
+        passes = drive.products() * _passes(strings.kinds())
         if passes * _CALL_WORK > work:
             return None
-        evolution = cls(paulis, drive, coset, min(size, 2 * work / passes))
-        return evolution if evolution._sector or evolution._whole else None
+        most, rows = min(size, 2 * work / passes), np.argsort(strings.kinds(), kind="stable")
+        whole = Subspace(coset) if 1 << coset.rank <= most else None
+        most_in_sector = int(min(most, 1 << coset.rank) / _SECTOR_GAIN)
+        states = coset.sector(strings.take(rows), drive.shares[:, rows], most_in_sector)
+        sector = None if states is None else Subspace(coset, states)
+        return cls(paulis, drive, whole, sector) if whole or sector else None
+
+    @classmethod
+    def by_number(
+        cls, paulis: PauliStrings, drive: Drive, state: InitialState, *, size: int
+    ) -> VectorEvolution | None:
+        """Among all the states with as many ones as the start has. H must keep that number."""
+        qubits = paulis.num_qubits
+        coset = Coset.of(PauliStrings.from_codes(np.eye(qubits, dtype=np.uint8)), state)
+        if coset is None or coset.start_size > 8 * size:
+            return None
+        counts = np.unique(np.bitwise_count(coset.start[0])).tolist()
+        if sum(math.comb(qubits, count) for count in counts) > size:
+            return None
+        bits = [1 << qubit for qubit in range(qubits)]
+        states = sorted(sum(ones) for n in counts for ones in itertools.combinations(bits, n))
+        return cls(paulis, drive, None, Subspace(coset, np.array(states)))
 
     def exact(self, tolerance: float) -> Final:
         """The true final state. Raises `TooLargeError` if it cannot be found that precisely."""
@@ -74,6 +94,24 @@ class VectorEvolution:
         """The state after sweeps over the strings `rows`."""
         space, strings = self._space_for(rows), self._strings.take(rows)
         assert space is not None
+        return self._run(space, strings, gate)
+
+    def run_conserving(self, gate: PauliSweeps) -> Final:
+        """The state after one sweep over any strings, if this came from `by_number`.
+
+        Its only flips must be XX and YY side by side. What their angles differ by is charged.
+        """
+        assert self._sector is not None
+        strings = self._sector.coset.strings(gate.paulis)
+        final = self._run(self._sector, strings, gate)
+        first, second = np.flatnonzero(strings.x).reshape(-1, 2).T
+        assert (second == first + 1).all() and (
+            strings.z[first] ^ strings.z[second] == strings.x[first]
+        ).all()
+        leak = np.abs(gate.angles[0, first] - gate.angles[0, second]).sum()
+        return final._replace(error=final.error + float(leak))
+
+    def _run(self, space: Subspace, strings: Strings, gate: PauliSweeps) -> Final:
         stages, vector, periods = space.stages(strings), space.start(), gate.periods()
         if gate.mirrored and space is self._sector:
             # Only a whole hop keeps the sector, so its strings merge together or not at all.

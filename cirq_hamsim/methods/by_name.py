@@ -16,6 +16,8 @@ METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "qdrift": ("qdrift", "QDrift", {}),
     "taylor": ("lcu.taylor", "Taylor", {}),
     "qsp": ("lcu.qsp", "QSP", {}),
+    "free-fermion": ("fermions.free", "FreeFermions", {}),
+    "double-factorised": ("fermions.double_factorised", "DoubleFactorised", {}),
 }
 
 

@@ -19,6 +19,8 @@ from cirq_hamsim.methods.request import make_task
 FORMAT_VERSION = 1
 # Of two methods with equal gates, the earlier wins: it needs less of the hardware.
 _CANDIDATES = ("trotter", "qdrift", "qsp", "taylor", "bcs-amplify", "bcs")
+# These suit few Hamiltonians, so the table leaves them out where they do not apply.
+_SPECIALISTS = ("free-fermion", "double-factorised")
 _HEADINGS = ("method", "qubits", "queries", "two-qubit gates", "error bound", "choices")
 # Compiling can shorten a product formula, against the other methods, by up to about this factor.
 _COMPILER_FAVOUR = 10
@@ -141,7 +143,7 @@ def compare(
     Args:
         hamiltonian, time, error, start_time, control: As for `evolve`.
         initial_state, observables, guarantee: Likewise.
-        methods: Names or configured methods. By default, all six.
+        methods: Names or configured methods. By default, all that suit the task.
         progress: Called with (methods done, methods in all).
     """
     task = make_task(
@@ -157,7 +159,19 @@ def compare(
     if isinstance(methods, str | Method):
         methods = [methods]
     with _progress.shown(unless=progress is not None):
-        return _compare(task, list(_CANDIDATES if methods is None else methods), progress)
+        table = _compare(task, _candidates(task) if methods is None else list(methods), progress)
+    return table if methods is not None else _without_refused_specialists(table)
+
+
+def _candidates(task: Task) -> list[str | Method]:
+    # Without a state to measure it on, double factorisation has only a very loose bound.
+    has_molecule = task.question.state is not None and task.hamiltonian._fermions is not None
+    return [*_CANDIDATES, *_SPECIALISTS[: 1 + has_molecule]]
+
+
+def _without_refused_specialists(table: Comparison) -> Comparison:
+    kept = (entry for entry in table.entries if entry.plan or entry.method not in _SPECIALISTS)
+    return attrs.evolve(table, entries=tuple(kept))
 
 
 @attrs.frozen
@@ -170,7 +184,7 @@ class Auto(Method):
     """
 
     def plan(self, task: Task) -> Plan:
-        table = _compare(task, [name for name in _CANDIDATES if name != "qdrift"], None)
+        table = _compare(task, [name for name in _candidates(task) if name != "qdrift"], None)
         best = min(table.plans.values(), key=_practical_gates, default=None) or table.best
         formula = table.plans.get("trotter")
         if formula is None or formula is best:

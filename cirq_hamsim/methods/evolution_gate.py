@@ -24,6 +24,7 @@ from cirq_hamsim.methods.bcs.method import BCS
 from cirq_hamsim.methods.by_name import single_method
 from cirq_hamsim.methods.control import controlled_strings
 from cirq_hamsim.methods.evolve import evolve
+from cirq_hamsim.methods.fermions.line_plan import LinePlan
 from cirq_hamsim.methods.lcu.qsp import QSP
 from cirq_hamsim.methods.lcu.taylor import Taylor, TaylorPlan
 from cirq_hamsim.methods.plan import Method, Plan, check_size
@@ -69,6 +70,11 @@ class EvolutionGate(Composite):
             raise NotApplicableError(
                 "A gate is one fixed unitary, but BCS measures and qDRIFT draws at random. Use "
                 '"trotter", "taylor", "qsp" or "bcs-amplify", or call evolve().'
+            )
+        if isinstance(self.plan, LinePlan):
+            raise NotApplicableError(
+                f"A gate keeps its phase under a control, and {self.plan.method} does not. Use "
+                '"trotter", or call evolve().'
             )
         # Reading the plan refuses bad input now, and not in the middle of a simulation.
         if not self._is_rotations and self.controls:

@@ -74,7 +74,7 @@ def from_integrals(
             f"The molecule has {electrons} electrons, but the operator spans every number."
         )
     notes.assumed.append("Orbital p has the modes 2p (spin up) and 2p + 1 (spin down).")
-    is_plain = spins == 1 and not any(map(np.iscomplexobj, (constant, one_body, two_body)))
+    is_plain = spins == 1 and np.result_type(constant, one_body, two_body).kind != "c"
     return to_qubits(
         products,
         mapping,

@@ -11,8 +11,9 @@ import numpy as np
 from cirq_hamsim import _progress
 from cirq_hamsim.dynamics.light_cones import LightCone
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
+from cirq_hamsim.methods.accuracy.measured import Measured
 from cirq_hamsim.methods.trotter.scoped.clusters import Cluster, System
-from cirq_hamsim.methods.trotter.scoped.judges import Budget, Judge, Measured
+from cirq_hamsim.methods.trotter.scoped.judges import Budget, Judge
 from cirq_hamsim.methods.trotter.scoped.solvers import Solver
 from cirq_hamsim.methods.trotter.scoped.terms import Trial
 

@@ -6,48 +6,13 @@ import abc
 import math
 from collections.abc import Mapping
 
-import attrs
 import numpy as np
-import scipy.sparse
 
-from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
-from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
+from cirq_hamsim.methods.accuracy.measured import Measured
 from cirq_hamsim.methods.trotter.scoped.solvers import Solver, VectorSolver
 from cirq_hamsim.methods.trotter.scoped.terms import Trial
 
 Budget = Mapping[str, float]
-
-
-@attrs.frozen(eq=False)
-class Measured:
-    """The distinct strings of the observables. With none, the whole state is what matters.
-
-    Attributes:
-        weights: Shape (observables, strings), or a lone 1 for the whole state.
-        unit: The most that an answer can move, for a trace distance of 1.
-    """
-
-    paulis: PauliStrings
-    weights: scipy.sparse.csr_array
-    unit: float
-
-    @classmethod
-    def of(cls, observables: list[PauliHamiltonian], num_qubits: int, unit: float) -> Measured:
-        """Gathers the strings."""
-        if not any(len(each.paulis) for each in observables):
-            empty = PauliStrings.from_codes(np.zeros((0, num_qubits), dtype=np.uint8))
-            return cls(empty, scipy.sparse.csr_array([[1.0]]), unit)
-        words = np.vstack([np.hstack([each.paulis.x, each.paulis.z]) for each in observables])
-        _, first, which = np.unique(words, axis=0, return_index=True, return_inverse=True)
-        owners = np.repeat(np.arange(len(observables)), [len(each.paulis) for each in observables])
-        values = np.concatenate([each.coefficients for each in observables])
-        listed = np.argsort(first)
-        weights = scipy.sparse.csr_array((values, (owners, np.argsort(listed)[which.ravel()])))
-        return cls(PauliStrings(num_qubits, *np.hsplit(words[first[listed]], 2)), weights, unit)
-
-    def totals(self, errors: np.ndarray, *, signed: bool = False) -> np.ndarray:
-        """Each observable's error, from those of the strings."""
-        return np.abs((self.weights if signed else abs(self.weights)) @ errors)
 
 
 class Judge(abc.ABC):

@@ -7,23 +7,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.hamiltonians.commutation import sparse_codes
-from cirq_hamsim.hamiltonians.matrices import pauli_expansion
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
-from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
-from cirq_hamsim.hamiltonians.sparse_matrix import MatrixHamiltonian
+from cirq_hamsim.methods.accuracy.measured import Measured
 from cirq_hamsim.methods.plan import Task
 from cirq_hamsim.methods.tasks import check_fixed
 from cirq_hamsim.methods.trotter.formulas import Formula
-from cirq_hamsim.methods.trotter.scoped.judges import Judge, Measured
+from cirq_hamsim.methods.trotter.scoped.judges import Judge
 from cirq_hamsim.methods.trotter.scoped.plan import ScopedTrotterPlan
 from cirq_hamsim.methods.trotter.scoped.search import Search, sequences_of
 from cirq_hamsim.methods.trotter.scoped.selection import Selection
 from cirq_hamsim.methods.trotter.scoped.terms import Terms, Trial
 from cirq_hamsim.methods.trotter.search import cheap_sequence
 
-_MAX_OBSERVABLE_ENTRIES = 1 << 14
 # With fixed steps and no error, the reference is made about this precise.
 _REFERENCE_ERROR = 1e-2
 _INSISTED_PATIENCE = 100.0
@@ -43,7 +39,7 @@ def scoped_plans(
     sequences = [np.arange(len(paulis))]
     if reorder:
         sequences = sequences_of(paulis) if steps is None else [cheap_sequence(paulis)]
-    measured = _measured(task)
+    measured = Measured.of(question, paulis.num_qubits)
     distance = task.error or _REFERENCE_ERROR
     error = math.inf if task.error is None else task.error * question.unit * (1 - 1e-12)
     selection = Selection(terms, question.state, measured, min(distance, 0.1), sequences, verify)
@@ -63,23 +59,6 @@ def scoped_plans(
                 search=search if reorder and judge.takes_any_sequence else None,
                 candidates=() if steps else formulas,
             )
-
-
-def _measured(task: Task) -> Measured:
-    """The observables' strings. If one has too many, the whole state must be right instead."""
-    operators = [each.operator for each in task.question.observables.values()]
-    try:
-        operators = [
-            pauli_expansion(each, max_entries=_MAX_OBSERVABLE_ENTRIES)
-            if isinstance(each, MatrixHamiltonian)
-            else each
-            for each in operators
-        ]
-    except TooLargeError:
-        operators = []
-    sums = [each for each in operators if isinstance(each, PauliHamiltonian)]
-    sums = sums if len(sums) == len(operators) else []
-    return Measured.of(sums, task.hamiltonian.num_qubits, task.question.unit)
 
 
 def _effects(terms: Terms, judge: Judge, measured: Measured, error: float) -> np.ndarray | None:

@@ -13,6 +13,7 @@ from cirq_hamsim.dynamics.initial_states import InitialState
 from cirq_hamsim.dynamics.vectors import VectorEvolution
 from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
+from cirq_hamsim.methods.accuracy.measured import Measured
 from cirq_hamsim.methods.trotter.scoped.clusters import Cluster, System
 from cirq_hamsim.methods.trotter.scoped.estimates import EstimatedState, EstimatedValues
 from cirq_hamsim.methods.trotter.scoped.in_light_cones import (
@@ -21,7 +22,7 @@ from cirq_hamsim.methods.trotter.scoped.in_light_cones import (
     find_cones,
     regions,
 )
-from cirq_hamsim.methods.trotter.scoped.judges import Judge, Measured, WholeSystem
+from cirq_hamsim.methods.trotter.scoped.judges import Judge, WholeSystem
 from cirq_hamsim.methods.trotter.scoped.solvers import (
     ChainSolver,
     MatrixSolver,
