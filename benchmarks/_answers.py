@@ -92,21 +92,25 @@ def ising_chain_error(plan):
     """
     size = plan.hamiltonian.num_qubits
 
-    def generator(label):
-        first = 2 * (size - len(label.lstrip("I"))) + ("Z" in label)
-        matrix = np.zeros((2 * size, 2 * size))
-        matrix[first, first + 1], matrix[first + 1, first] = 2, -2
-        return first, matrix
+    def plane(label):
+        """The two operators that a string turns. X stands where Jordan and Wigner have Z."""
+        site, letters = size - len(label.lstrip("I")), label.strip("I")
+        if letters == "X":
+            return 2 * site, 2 * site + 1
+        return {"ZZ": (2 * site + 1, 2 * site + 2), "YY": (2 * site + 3, 2 * site)}[letters]
 
+    generator = np.zeros((2 * size, 2 * size))
     terms = zip(plan.hamiltonian.paulis.labels(), plan.hamiltonian.coefficients, strict=True)
-    exact = scipy.linalg.expm(plan.time * sum(c * generator(label)[1] for label, c in terms))
+    for label, coefficient in terms:
+        generator[plane(label)] = 2 * coefficient * plan.time
+    exact = scipy.linalg.expm(generator - generator.T)
     (gate,) = (op.gate for op in plan.circuit().all_operations() if len(op.qubits) == size)
-    firsts, product = [generator(label)[0] for label in gate.paulis.labels()], np.eye(2 * size)
+    planes, product = [list(plane(label)) for label in gate.paulis.labels()], np.eye(2 * size)
     for sweep, angles in enumerate(gate.angles):
-        listed = list(zip(firsts, 2 * angles, strict=True))
-        for first, angle in listed[:: -1 if gate.mirrored and sweep % 2 else 1]:
+        listed = list(zip(planes, 2 * angles, strict=True))
+        for rows, angle in listed[:: -1 if gate.mirrored and sweep % 2 else 1]:
             turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
-            product[first : first + 2] = turn @ product[first : first + 2]
+            product[rows] = turn @ product[rows]
     start = np.kron(np.eye(size), [[0, 1], [-1, 0]])
     product = np.linalg.matrix_power(product, gate.repetitions)
     return np.abs(np.diag(exact @ start @ exact.T - product @ start @ product.T, 1)[::2]).max()

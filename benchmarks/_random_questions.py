@@ -18,6 +18,8 @@ import cirq_hamsim as hs
 from cirq_hamsim.methods.trotter.scoped import selection
 
 SIZE = 14
+# Longer circuits, which only worst-case bounds give, are too slow to check.
+MOST_GATES = 30_000
 REFERENCE_ERROR = 1e-7
 SMALL_LADDERS = [(10, 7, 4)]
 
@@ -50,6 +52,9 @@ def draw(rng, family):
         h, duration = hs.heisenberg((2, 7), coupling=(1, 1, strength - 0.5)), duration / 2
     elif family == "grid":
         h, duration = hs.ising((3, 5), field=strength), duration / 2
+    elif family == "front":
+        h = hs.heisenberg(SIZE, coupling=(1, 1, strength / 2 - 0.25))
+        letters, duration = ("1" * rng.integers(1, 4)).ljust(SIZE, "0"), rng.uniform(1, 5)
     elif family == "scars":
         h, duration, letters = blockaded(SIZE), rng.choice([2.35, 4.7, 9.4]), states[0]
         duration += rng.normal(0, 0.1)
@@ -71,7 +76,7 @@ def draw(rng, family):
 
 
 FAMILIES = ["chain", "disorder", "ladder", "grid", "scars", "revival", "anneal", "hubbard"]
-FAMILIES += ["long range", "free"]
+FAMILIES += ["long range", "free", "front"]
 
 
 def draw_strings(rng, size):
@@ -92,8 +97,10 @@ def outcomes(seed):
     size, error = hamiltonian.num_qubits, float(rng.choice([1e-3, 1e-2, 1e-2, 5e-2]))
     is_large = family == "free"
     strings = [[("X", site)] for site in range(size)] if is_large else draw_strings(rng, size)
+    if family == "front":
+        strings = [[("Z", int(rng.integers(size - 5, size)))]]
     exact = None if is_large else exact_vector(hamiltonian, duration, vector_of(letters))
-    guarantee = "proven" if rng.random() < 0.15 or (is_large and duration > 2) else "verified"
+    guarantee = "proven" if rng.random() < 0.15 or (is_large and duration > 1) else "verified"
     bound_limits = {"_QUICK_WORK": 0} if duration < 1 and not is_large else {}
     ladders = {} if is_large else {"_VECTOR_LADDERS": SMALL_LADDERS}
     for method, asked, limits in [
@@ -105,7 +112,7 @@ def outcomes(seed):
             plan = hs.evolve(hamiltonian, duration, error, method, guarantee=asked, **question)
         if is_large:
             yield plan.guarantee, ising_chain_error(plan) / plan.error_bound
-        elif plan.cost().two_qubit_gates < 1e5:
+        elif plan.cost().two_qubit_gates < MOST_GATES:
             compiled = hs.compile(plan, f"all:{size}", "cz", effort=0)
             true_error = max(0, vector_error(compiled, letters, strings, exact) - REFERENCE_ERROR)
             yield compiled.plan.guarantee, true_error / compiled.plan.error_bound

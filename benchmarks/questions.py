@@ -96,7 +96,7 @@ def run_molecules(arguments):
     ratios = []
     for row in csv.DictReader((arguments.molecules / "ffsim.csv").read_text().splitlines()):
         hamiltonian = hs.load(arguments.molecules / f"{row['name']}.fcidump")
-        letters = ("1" * int(row["electrons"])).ljust(hamiltonian.num_qubits, "0")
+        letters = hamiltonian.reference_state
         problem = hamiltonian, 1, 1e-2, "sycamore53", letters, []
         ratios.append(report(row["name"], problem, int(row["cz_sycamore53"])))
     print(f"Geometric mean {statistics.geometric_mean(ratios):.2f}, worst {max(ratios):.2f}.")

@@ -160,6 +160,10 @@ class Program(abc.ABC):
         """The program whose sweeps run `free_order().paulis[order]`, with a bound true of it."""
         raise NotImplementedError(f"{type(self).__name__} leaves no order free.")
 
+    def caveat(self) -> str | None:
+        """What must go with its circuit, if that does not stand for the whole evolution."""
+        return None
+
     def resequencing_note(self, order: np.ndarray) -> str | None:
         """What the user should be told if the compiler passes this to `in_order`."""
         return None
@@ -182,9 +186,12 @@ class Program(abc.ABC):
         return None
 
 
-def success_remarks(program: Program | None, attempts: int) -> list[str]:
-    """What to save with a program's fixed circuit: a sentence if it is post-selected."""
-    probability = 1.0 if program is None else program.success_probability(attempts)
-    if probability == 1:
+def remarks(program: Program | None, attempts: int) -> list[str]:
+    """What to save with a program's fixed circuit: if it is post-selected, and any caveat."""
+    if program is None:
         return []
-    return [f"This circuit is post-selected, and its success probability is {chance(probability)}."]
+    found = [caveat] if (caveat := program.caveat()) else []
+    if (probability := program.success_probability(attempts)) == 1:
+        return found
+    odds = chance(probability)
+    return [f"This circuit is post-selected, and its success probability is {odds}.", *found]

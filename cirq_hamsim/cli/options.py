@@ -120,8 +120,13 @@ class Choice:
     """A method and its options."""
 
     method: Annotated[
-        str, _method("auto, bcs, bcs-amplify, trotter, qdrift, taylor, qsp, free-fermion or "
- "double-factorised.", "--method", "-m")
+        str,
+        _method(
+            "auto, bcs, bcs-amplify, trotter, qdrift, taylor, qsp, free-fermion or "
+            "double-factorised.",
+            "--method",
+            "-m",
+        ),
     ] = "bcs"
     encoding: Annotated[str | None, _method("For bcs: recycled, unary or compressed.")] = None
     correction: Annotated[

@@ -114,7 +114,7 @@ def run(
     last = check_count("--points", points, minimum=2) - 1
     arguments["observables"] = arguments["observables"] or {"Z0": "Z0"}
     with output.progress_bar("simulating", _unit(arguments)) as progress:
-        times = [evolution.time * index / last for index in range(points)]
+        times = [evolution.time * index / last + 0.0 for index in range(points)]
         series = hs.sweep(program, times, progress=progress, **arguments)
     if as_json:
         output.print_json("series", {"results": [result.summary() for result in series]})

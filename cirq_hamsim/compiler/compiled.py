@@ -22,7 +22,7 @@ from cirq_hamsim.compiler.rounding import charge, rounding_of
 from cirq_hamsim.compiler.tape import KEPT, NATIVE, Piece
 from cirq_hamsim.errors import TooLargeError
 from cirq_hamsim.hardware.device import Device
-from cirq_hamsim.program import Measured, Program, Shot, success_remarks
+from cirq_hamsim.program import Measured, Program, Shot, remarks
 
 MAX_UNROLLED = 10_000_000
 
@@ -124,7 +124,7 @@ class Compiled:
     def tagged_circuit(self) -> cirq.Circuit:
         """`circuit`, with a tag that holds its layouts and survives `cirq.to_json`."""
         tag = layout_tag(self.device.name, self.gate, self.initial_layout, self.final_layout)
-        return self.circuit.with_tags(tag, *success_remarks(self.plan, self.attempts))
+        return self.circuit.with_tags(tag, *remarks(self.plan, self.attempts))
 
     @staticmethod
     def read_layouts(
@@ -225,6 +225,8 @@ class Compiled:
                 rows.append(("estimated fidelity", f"{self.estimated_fidelity:.2g}"))
         if facts["success_probability"] < 1:
             rows.append(("post-selected success", chance(facts["success_probability"])))
+        if self.plan and (caveat := self.plan.caveat()):
+            rows.append(("scope", caveat))
         rows.append(("initial layout", _describe(self.initial_layout)))
         unmoved = self.final_layout == self.initial_layout
         return [*rows, ("final layout", "the same" if unmoved else _describe(self.final_layout))]

@@ -37,7 +37,7 @@ from cirq_hamsim.compiler.tape import check_rows
 from cirq_hamsim.compiler.workspace import Workspace, touched
 from cirq_hamsim.errors import HamsimError, TooLargeError, check_count
 from cirq_hamsim.hardware.loading import DeviceLike, as_device
-from cirq_hamsim.program import FreeOrder, Program, success_remarks
+from cirq_hamsim.program import FreeOrder, Program, remarks
 
 _STAGES = 4
 # A post-selected circuit that finishes less often than this gets a warning.
@@ -273,7 +273,7 @@ class _Compilation:
             )
         if code.program and code.program.success_probability(self.attempts) < _HOPELESS:
             notes.append(
-                f"{success_remarks(code.program, self.attempts)[0]} Practically no shot of it will "
+                f"{remarks(code.program, self.attempts)[0]} Practically no shot of it will "
                 'finish, though simulate() runs the full protocol. Use method="trotter" or a '
                 "shorter time, or more attempts where the device has feed-forward."
             )

@@ -28,7 +28,7 @@ from cirq_hamsim.compiler.subcircuits import protected
 from cirq_hamsim.errors import HamsimError, TooLargeError, check_count
 from cirq_hamsim.gates.cirq_gates import untagged
 from cirq_hamsim.gates.composite import Composite, gate_cost
-from cirq_hamsim.program import Program, success_remarks
+from cirq_hamsim.program import Program, remarks
 
 MAX_GATES = 10_000_000
 _MAX_TABLE_BITS = 10
@@ -79,14 +79,14 @@ def to_qasm(program: Any, *, attempts: int | None = None, measure: bool = False)
             f"q[{qubits.index(program.final_layout[qubit])}]"
             for qubit, start in program.initial_layout.items()
         ]
-        comments += success_remarks(program.plan, program.attempts)
+        comments += remarks(program.plan, program.attempts)
     elif isinstance(program, Program):
         tries = 1 if attempts is None else check_count("attempts", attempts)
         operations = [
             cirq.CircuitOperation(block, repetitions=times, use_repetition_ids=False)
             for block, times in program.sections(attempts=tries)
         ]
-        comments = success_remarks(program, tries)
+        comments = remarks(program, tries)
         outputs, qubits = list(program.system_qubits), (*program.system_qubits, *program.ancillas)
     elif isinstance(program, cirq.AbstractCircuit):
         operations, qubits = program.all_operations(), tuple(sorted(program.all_qubits()))

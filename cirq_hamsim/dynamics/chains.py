@@ -21,8 +21,6 @@ from cirq_hamsim.hamiltonians.commutation import sparse_codes
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 
 _MAX_SITE_QUBITS = 3
-# The side of the matrix that a gate splits: a bond's dimension times a site's.
-_MAX_SIDE = 512
 _ROUNDING = 1e-13  # For each gate.
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
 
@@ -69,7 +67,9 @@ class ChainState:
         error: A bound on its distance from the state that the gates would give in full.
     """
 
-    def __init__(self, chain: Chain, state: InitialState) -> None:
+    def __init__(self, chain: Chain, state: InitialState, most_side: int = 512) -> None:
+        """`most_side` limits the matrix that a gate splits: a bond's dimension times a site's."""
+        self._most_side = most_side
         idle = np.tile([1, 0], (-len(chain.qubits) % chain.width, 1))
         sites = np.vstack([state.amplitudes[chain.qubits], idle]).reshape(-1, chain.width, 2)
         self._tensors = [functools.reduce(np.kron, site).reshape(1, -1, 1) for site in sites]
@@ -95,7 +95,7 @@ class ChainState:
             ]
             self.error += math.sqrt(sum(cut)) + _ROUNDING * len(layer)
             side = max(tensor.shape[0] * tensor.shape[1] for tensor in self._tensors)
-            if side > _MAX_SIDE * min(1.0, 0.25 + (done + 1) / len(layers)):
+            if side > self._most_side * min(1.0, 0.25 + (done + 1) / len(layers)):
                 raise TooLargeError("The state is too entangled for a matrix product state.")
 
     def expectations(self, paulis: PauliStrings) -> np.ndarray:

@@ -92,7 +92,12 @@ def as_observable(
     A matrix must span the whole system. Where the system has no line qubits, qubit i of Pauli text
     is the system's i-th. A fermion operator is encoded as the system's `fermions` are.
     """
-    operator = as_hamiltonian(source)
+    try:
+        operator = as_hamiltonian(source)
+    except HamsimError as cause:
+        raise type(cause)(
+            f"An observable was refused, as a Hamiltonian would be. {cause}"
+        ) from cause
     if fermions and operator._fermions and not operator.is_time_dependent:
         is_alike = operator._fermions.key == fermions.key and operator.qubits == system
         if not is_alike and getattr(operator._fermions, "products", None):

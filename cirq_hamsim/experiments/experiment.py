@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import functools
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -81,7 +82,10 @@ class Experiment:
         rng: np.random.Generator,
     ) -> Experiment:
         """Takes the arguments of `sample`."""
-        initial_state, observables, *_ = scope_of(runnable, initial_state, observables)
+        scope = scope_of(runnable, initial_state, observables)
+        initial_state, observables = scope.initial_state, scope.observables
+        if not scope.is_own_state:
+            warnings.warn(scope.notes[0], stacklevel=4)
         given = as_observables(observables, runnable.system)
         named = {name: as_paulis(observable.operator) for name, observable in given.items()}
         bases, outputs = _choose_bases(list(named.values()), len(runnable.system)), runnable.outputs

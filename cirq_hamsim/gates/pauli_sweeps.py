@@ -77,6 +77,12 @@ class PauliSweeps(Composite):
             operations += period * repetitions
         return operations
 
+    def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> np.ndarray | None:
+        # Without this, Cirq's simulators would build the whole matrix first.
+        qubits = cirq.LineQubit.range(self.num_qubits())
+        operations = cirq.flatten_to_ops(self.build(qubits, ()))
+        return cirq.apply_unitaries(operations, qubits, args, default=None)
+
     def cost(self) -> Cost:
         return sweeps_cost(self.paulis, len(self.angles) * self.repetitions, mirrored=self.mirrored)
 

@@ -29,6 +29,7 @@ from cirq_hamsim.program import Measured, Outcome, Program, Shot
 MAX_OPERATIONS = 5_000_000
 _EVERYTHING = Question()
 _PRACTICAL_GATES = 10_000
+_BLIND_TO_QUESTIONS = ("bcs", "qdrift", "taylor", "qsp")
 # The model of T gates lets the synthesis of rotations add this share to the error.
 _SYNTHESIS_SHARE, _EXACT_PLANS_ERROR = 0.1, 1e-9
 _COUNT_LABELS = {
@@ -204,6 +205,8 @@ class Plan(Program, Tabular):
     @property
     def advice(self) -> str | None:
         """How a weaker promise would shorten the circuit, where it is too long to be practical."""
+        if self.task.question.is_narrow and self.method in _BLIND_TO_QUESTIONS:
+            return 'This method gains little from a state or observables. Try method="auto".'
         if self.guarantee != "proven" or self.cost().two_qubit_gates < _PRACTICAL_GATES:
             return None
         return self.task.question.advice()
@@ -247,7 +250,8 @@ class Plan(Program, Tabular):
         if distance <= error * (1 - SHOWS):
             return self._charged((error - math.fsum(self._budget.values())) * (1 - 1e-9)), ""
         charged = self._charged(rounding)
-        return charged, excess_warning(error, rounding, charged.distance_bound)
+        unit = self.task.question.unit
+        return charged, excess_warning(unit * error, unit * rounding, charged.error_bound)
 
     def _charged(self, rounding: float) -> Plan:
         charged = copy.copy(self)
@@ -279,6 +283,11 @@ class Plan(Program, Tabular):
         if idle:
             circuit.insert(0, cirq.Moment(cirq.I.on_each(sorted(idle))))
         return circuit
+
+    def caveat(self) -> str | None:
+        if not self.task.question.is_narrow:
+            return None
+        return f"This circuit is good only for {self.scope}, with the error {self.error_text()}."
 
     def resequencing_note(self, order: np.ndarray) -> str | None:
         free = self.free_order()

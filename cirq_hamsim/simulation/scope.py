@@ -22,6 +22,7 @@ class Scope(NamedTuple):
     observables: Any
     error_bound: float | None = None
     notes: tuple[str, ...] = ()
+    is_own_state: bool = True
 
 
 def scope_of(runnable: Runnable, initial_state: Any, observables: Any) -> Scope:
@@ -50,8 +51,8 @@ def scope_of(runnable: Runnable, initial_state: Any, observables: Any) -> Scope:
     elif question.observables:
         note = (
             f"The plan's bound of {plan.error_bound:.3g} holds without noise for {plan.scope}. "
-            "No bound holds for the state or for other observables."
+            "None holds for other observables, or for the error and fidelity of the whole state."
         )
     else:
         return Scope(initial_state, observables, float(plan.error_bound))
-    return Scope(initial_state, observables, None, (note,))
+    return Scope(initial_state, observables, None, (note,), is_own_state)

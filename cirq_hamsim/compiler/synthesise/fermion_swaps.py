@@ -8,6 +8,7 @@ the two spins fill separate halves of the line, they run the same network on the
 from __future__ import annotations
 
 import collections
+import itertools
 from typing import NamedTuple
 
 import networkx as nx
@@ -17,7 +18,7 @@ from cirq_hamsim.compiler.place.embedding import embed
 from cirq_hamsim.compiler.place.rails import lay_rails
 from cirq_hamsim.compiler.synthesise import moves
 from cirq_hamsim.compiler.synthesise.line_swaps import Event, Pair, line_events
-from cirq_hamsim.compiler.synthesise.network import OPEN, Network, native_estimate
+from cirq_hamsim.compiler.synthesise.network import FREE, OPEN, Network, native_estimate
 from cirq_hamsim.compiler.synthesise.problem import Candidate, Problem
 
 _Z = 2
@@ -54,15 +55,21 @@ class Hops(NamedTuple):
 
 
 def by_fermion_swaps(problem: Problem, hops: Hops) -> Candidate | None:
-    """None if the line, or the ladder, does not fit on the device."""
+    """None if the line, or the ladder, does not fit, or if swaps would upset a fixed sequence."""
     terms: dict[Pair, list[int]] = collections.defaultdict(list)
     for term, (a, b) in enumerate(np.sort(hops.ends % hops.sites).tolist()):
         terms[a, b].append(term)
     pairs = [pair for pair in terms if pair[0] != pair[1]]
+    if problem.freedom != FREE and any(b - a > 1 for a, b in pairs):
+        return None
     at_once, events = line_events(pairs, hops.sites, problem.target.effort)
     if (places := _places(problem, hops, [*at_once, *events])) is None:
         return None
     builder = _Builder(problem, hops, places)
+    if problem.freedom != FREE:
+        for _, run in itertools.groupby(range(len(hops.ends)), lambda t: hops.ends[t].tolist()):
+            builder.run(list(run))
+        return builder.candidate(problem, 0)
     # The terms within a site go outside, where half steps merge. So does the later colour of bonds
     # if no swap follows, and it should have the bends.
     for site in range(hops.sites):
@@ -76,12 +83,7 @@ def by_fermion_swaps(problem: Problem, hops: Hops) -> Candidate | None:
     if problem.ending != OPEN:
         for event in reversed([each for each in events if each.swaps]):
             builder.step(event, [])
-    actions, gate = np.array(builder.actions, dtype=np.int64), problem.target.gate
-    moved = None if problem.ending == OPEN else np.arange(problem.target.coupling.size)
-    merged = hops.rails * sum(bool(event.pair) and event.swaps for event in events)
-    return Candidate(
-        native_estimate(actions, gate) - merged, Network(actions, places.ravel(), moved)
-    )
+    return builder.candidate(problem, sum(bool(each.pair) and each.swaps for each in events))
 
 
 def _places(problem: Problem, hops: Hops, events: list[Event]) -> np.ndarray | None:
@@ -115,6 +117,13 @@ class _Builder:
     def run(self, terms: list[int]) -> None:
         """Runs terms that are on one or two modes by now."""
         self.step(Event(0, False, None), terms)
+
+    def candidate(self, problem: Problem, merged: int) -> Candidate:
+        """The network so far, in which so many hops of each rail have joined a swap."""
+        actions = np.array(self.actions, dtype=np.int64)
+        moved = None if problem.ending == OPEN else np.arange(problem.target.coupling.size)
+        gates = native_estimate(actions, problem.target.gate) - self._hops.rails * merged
+        return Candidate(gates, Network(actions, np.array(self._qubits), moved))
 
     def _by_modes(self, terms: list[int]) -> dict[tuple[int, ...], list[int]]:
         found = collections.defaultdict(list)

@@ -100,9 +100,10 @@ def _in_parts(problem: Problem) -> Network:
 def _options(problem: Problem) -> list[Option]:
     place, terms = functools.cache(problem.place), len(problem.codes)
     options: list[Option] = []
+    hops = None if problem.queried or problem.layout is not None else Hops.of(problem.codes)
+    if hops and (found := by_fermion_swaps(problem, hops)):
+        options.append(lambda work, trial: found)
     if problem.freedom == FREE and not problem.queried:
-        if (hops := Hops.of(problem.codes)) and (found := by_fermion_swaps(problem, hops)):
-            options.append(lambda work, trial: found)
         options += [functools.partial(by_clusters, problem, place, g) for g in _groupings(problem)]
     variants = (1, 4 if terms <= 200 else 1, 8 if terms <= 400 else 3)[problem.target.effort]
     suited = valuations_for(problem.codes, ordered=problem.freedom != FREE)

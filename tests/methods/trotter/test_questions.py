@@ -211,3 +211,28 @@ def test_conflicting_and_mixed_questions_are_refused():
         hs.evolve(hs.ising(2), 1.0, 1e-2, "trotter", initial_state=np.eye(4) / 4)
     with pytest.raises(hs.HamsimError, match="verify=True"):
         hs.evolve(hs.ising(2), 1.0, 1e-2, hs.Trotter(verify=True), guarantee="proven")
+
+
+def test_an_estimate_allows_for_a_front_from_beyond_its_clusters(monkeypatch):
+    monkeypatch.setattr(selection, "_VECTOR_LADDERS", [(10, 7, 4)])
+    h, state = hs.heisenberg(14, coupling=(1, 1, 0)), "11".ljust(14, "0")
+    question = {"initial_state": state, "observables": ["1 [Z13]"]}
+    plan = hs.evolve(h, 3.5, 1e-2, UNVERIFIED, guarantee="estimated", **question)
+    assert plan.guarantee == "estimated" and true_error(plan, *question.values()) <= 1e-2
+
+
+@pytest.mark.parametrize("observables", [None, spins(2)])
+def test_an_error_below_what_can_be_verified_is_proven(observables):
+    h = hs.ising(6, field=0.7, longitudinal_field=0.3)
+    plan = hs.evolve(h, 1.0, 1e-13, "trotter", initial_state="0+01-1", observables=observables)
+    assert plan.guarantee == "proven" and plan.error_bound <= 1e-13
+
+
+def test_the_scope_goes_with_the_circuit():
+    plan = hs.evolve(hs.ising(3), 1.0, 1e-2, "trotter", initial_state="010")
+    compiled = hs.compile(plan, "line:3")
+    for text in str(compiled), hs.to_qasm(compiled), cirq.to_json(compiled.tagged_circuit()):
+        assert "from the initial state 010" in text
+    with pytest.warns(UserWarning, match="No bound holds for this initial state"):
+        hs.sample(compiled, cirq.Simulator(), "111", shots=1)
+    assert "auto" in hs.evolve(hs.ising(3), 1.0, 1e-2, initial_state="010").advice

@@ -26,6 +26,8 @@ _MARGIN, _STATE_MARGIN = 1.1, 1.25
 _TREND = 1.5
 # Clusters whose exact values differ by this much say nothing of the value's own error.
 _UNSETTLED = 0.25
+# A cluster is quiet if some other's state errs by more than this many times its own.
+_QUIET = 2.0
 # A cluster that lacks more of its centre's coupling is no model of the system.
 _LEAST_HELD = 0.7
 _MOST_LARGER_WORK = 20
@@ -102,6 +104,12 @@ class EstimatedValues(_FromClusters):
     ) -> None:
         self._measured = measured
         super().__init__(system, solver, sizes, work)
+        middle, self._elsewhere = len(self._ladders[0].clusters[1].qubits), []
+        for seeds, _, _ in _covering(system, middle):
+            cluster = system.around(seeds, middle)
+            nothing = PauliStrings.from_codes(system.letters([], cluster))
+            if system.state is not None:
+                self._elsewhere.append((cluster, solver(cluster, nothing, work)))
 
     def _kinds(self, size: int) -> list[_Kind]:
         system = self._system
@@ -114,6 +122,8 @@ class EstimatedValues(_FromClusters):
 
     def budget(self, trial: Trial, give_up: float = math.inf) -> Budget:
         found, margins = np.zeros((2, len(self._measured.paulis)))
+        others = (solver.compare(trial.within(each.inner)) for each, solver in self._elsewhere)
+        largest = max((each.distance for each in others), default=0.0)
         for ladder in list(self._ladders):
             differences = [
                 solver.compare(trial.within(cluster.inner))
@@ -124,6 +134,8 @@ class EstimatedValues(_FromClusters):
             unsettled = min(1.0, np.ptp(values) / _UNSETTLED)
             total = np.abs(errors).max() + _TREND * np.ptp(errors)
             total += 2 * (unsettled * differences[0].distance + differences[0].slack)
+            # A quiet cluster, such as one ahead of a front, cannot see what will reach it.
+            total += 2 * max(0.0, largest - _QUIET * differences[1].distance)
             found[ladder.members] = abs(errors[0])
             margins[ladder.members] = _MARGIN * total / ladder.held**2 - abs(errors[0])
             parts = np.array([self._measured.totals(found), self._measured.totals(margins)])
@@ -150,16 +162,7 @@ class EstimatedState(_FromClusters):
         super().__init__(system, solver, sizes, work)
 
     def _kinds(self, size: int) -> list[_Kind]:
-        system, covered = self._system, np.zeros(self._system.num_qubits, dtype=bool)
-        kinds: dict[tuple[bytes, ...], _Kind] = {}
-        for seed in range(system.num_qubits):
-            if not covered[seed]:
-                # Every term must lie well inside some cluster, so each covers only its middle.
-                covered[system.around([seed], size // 2).qubits] = True
-                cluster = system.around([seed], size)
-                kind = kinds.setdefault(system.likeness([], cluster), _Kind([seed], [], []))
-                kind.members.extend(cluster.qubits.tolist())
-        return list(kinds.values())
+        return _covering(self._system, size)
 
     def budget(self, trial: Trial, give_up: float = math.inf) -> Budget:
         densities = np.zeros(self._system.num_qubits)
@@ -176,3 +179,17 @@ class EstimatedState(_FromClusters):
             densities[ladder.members] = np.maximum(densities[ladder.members], density)
         distance = self._unit * math.sqrt(densities.sum())
         return {"product formula": distance, "margin": (_STATE_MARGIN - 1) * distance}
+
+
+def _covering(system: System, size: int) -> list[_Kind]:
+    """The kinds of cluster that together cover the system, each with the qubits that it holds."""
+    covered = np.zeros(system.num_qubits, dtype=bool)
+    kinds: dict[tuple[bytes, ...], _Kind] = {}
+    for seed in range(system.num_qubits):
+        if not covered[seed]:
+            # Every term must lie well inside some cluster, so each covers only its middle.
+            covered[system.around([seed], size // 2).qubits] = True
+            cluster = system.around([seed], size)
+            kind = kinds.setdefault(system.likeness([], cluster), _Kind([seed], [], []))
+            kind.members.extend(cluster.qubits.tolist())
+    return list(kinds.values())

@@ -59,6 +59,8 @@ def scoped_plans(
                 search=search if reorder and judge.takes_any_sequence else None,
                 candidates=() if steps else formulas,
             )
+        elif judge.guarantee == "verified" and judge.takes_any_sequence:
+            return  # The whole system was at hand, so no other judge can see more sharply.
 
 
 def _effects(terms: Terms, judge: Judge, measured: Measured, error: float) -> np.ndarray | None:

@@ -98,6 +98,8 @@ class Search:
         pairs = list(itertools.product(formulas, sequences))
         for done, (formula, rows) in enumerate(pairs):
             _progress.report("Choosing the steps", done, len(pairs))
+            if not found and formula.order < formulas[0].order:
+                continue  # What the higher order could not reach, this cannot.
             limit = rivalry * min((self.price(each.trial) for each in found), default=math.inf)
             if choice := self._fewest_steps(Trial(formula, 1, rows), limit):
                 found.append(choice)
@@ -137,7 +139,8 @@ class Search:
         def measure(steps: int, give_up: float) -> float:
             budgets[steps] = self._judged(one._replace(steps=steps), give_up)
             total, own = math.fsum(budgets[steps].values()), budgets[steps]["product formula"]
-            if total > self._error and own < _SETTLED * self._error:
+            is_blurred = budgets[steps].get("reference", 0) >= self._error and own < 0.5
+            if is_blurred or (total > self._error and own < _SETTLED * self._error):
                 raise _NoUseError
             return total
 

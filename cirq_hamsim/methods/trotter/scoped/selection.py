@@ -35,7 +35,9 @@ from cirq_hamsim.methods.trotter.scoped.terms import Terms
 # Limits on finding the exact evolution, in pairs of amplitudes: 5e8 take about a second.
 _QUICK_WORK, _DEFAULT_WORK, _INSISTED_WORK = 2e9, 6e10, 1e13
 _DEFAULT_AMPLITUDES, _INSISTED_AMPLITUDES = 1 << 24, 1 << 27
-_CHAIN_WORK = 2e11
+_CHAIN_WORK, _CHAIN_SIDE = 2e11, 512
+# Where an estimate is accepted, a long verification is not worth the wait.
+_HASTY_WORK, _HASTY_SIDE = 1e10, 128
 _MATRIX_QUBITS, _MATRIX_WORK = 9, 4e9
 # A chain is cut into regions of so many cones' widths, so that its cost stays linear.
 _CONES_IN_A_REGION = 3
@@ -64,11 +66,13 @@ class Selection:
         """Each that can be made, in the order in which they are worth trying."""
         makers: list[Callable[[], Judge | None]] = []
         if self._verify is not False:
-            most = _INSISTED_WORK if self._verify else _DEFAULT_WORK
+            is_hasty = may_estimate and not self._verify
+            most = _INSISTED_WORK if self._verify else _HASTY_WORK if is_hasty else _DEFAULT_WORK
+            chain = (most, _HASTY_SIDE) if is_hasty else (max(most, _CHAIN_WORK), _CHAIN_SIDE)
             makers += [
                 functools.partial(self._vectors, _QUICK_WORK),
                 functools.partial(self._vectors_in_cones, _QUICK_WORK),
-                self._chains,
+                functools.partial(self._chains, *chain),
                 functools.partial(self._vectors, most),
                 functools.partial(self._vectors_in_cones, most),
                 self._matrices,
@@ -131,21 +135,22 @@ class Selection:
 
         return self._in_cones(0, solver, "verified") if self._product else None
 
-    def _chains(self) -> Judge | None:
+    def _chains(self, work: float, side: int) -> Judge | None:
         if (state := self._product) is None or (chain := Chain.of(self._terms.paulis)) is None:
             return None
-        work = _INSISTED_WORK if self._verify else _CHAIN_WORK
 
         def solver(cluster: Cluster, strings: PauliStrings, count: int) -> Solver:
             terms, own = self._system.inner_terms(cluster), state.on(cluster.qubits)
             if (row := Chain.of(terms.paulis)) is None:
                 return self._vector_solver(terms, own, strings, _QUICK_WORK)
-            return ChainSolver(terms, row, own, strings, self._error, work / count)
+            return ChainSolver(terms, row, own, strings, self._error, work / count, side)
 
         if self._cones is not None:
             widest = max(len(cone.cluster.qubits) for cone in self._cones.kinds)
             return self._in_cones(_CONES_IN_A_REGION * widest, solver, "verified")
-        whole = ChainSolver(self._terms, chain, state, self._measured.paulis, self._error, work)
+        whole = ChainSolver(
+            self._terms, chain, state, self._measured.paulis, self._error, work, side
+        )
         return WholeSystem(whole, self._measured)
 
     def _matrices(self) -> Judge | None:

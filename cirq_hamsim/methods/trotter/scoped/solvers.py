@@ -27,6 +27,7 @@ from cirq_hamsim.methods.trotter.scoped.terms import Terms, Trial
 
 # Work is counted in pairs of amplitudes, of which a processor does about 5e8 a second.
 _CHAIN_GATE_WORK = 1e6
+_LEAST_CHAIN_ERROR = 1e-8
 # The shares of the error that a chain gives to its reference's formula, and to each run's cuts.
 _REFERENCE_SHARE, _CUT_SHARE = 0.08, 0.02
 
@@ -104,8 +105,12 @@ class ChainSolver(Solver):
         measured: PauliStrings,
         error: float,
         most_work: float,
+        most_side: int,
     ) -> None:
         self._terms, self._chain, self._state, self._measured = terms, chain, state, measured
+        if error < _LEAST_CHAIN_ERROR:
+            raise TooLargeError("A chain's rounding would hide so small an error.")
+        self._most_side = most_side
         self._cut, allowed = _CUT_SHARE * error, _REFERENCE_SHARE * error
         rows = next(iter(layered_sequences(terms.paulis)), np.arange(len(terms.paulis)))
         formula = OPTIMIZED[4 if allowed > 1e-6 else 6]
@@ -133,7 +138,7 @@ class ChainSolver(Solver):
         return _CHAIN_GATE_WORK * self._terms.sweeps(trial) * sites / 2
 
     def _run(self, trial: Trial, what: str) -> ChainState:
-        state = ChainState(self._chain, self._state)
+        state = ChainState(self._chain, self._state, self._most_side)
         state.apply(self._terms.gate(trial), self._cut, what)
         return state
 
