@@ -105,10 +105,17 @@ def ising_chain_error(plan):
         generator[plane(label)] = 2 * coefficient * plan.time
     exact = scipy.linalg.expm(generator - generator.T)
     (gate,) = (op.gate for op in plan.circuit().all_operations() if len(op.qubits) == size)
-    planes, product = [list(plane(label)) for label in gate.paulis.labels()], np.eye(2 * size)
+    product = np.eye(2 * size)
     for sweep, angles in enumerate(gate.angles):
-        listed = list(zip(planes, 2 * angles, strict=True))
-        for rows, angle in listed[:: -1 if gate.mirrored and sweep % 2 else 1]:
+        listed = list(zip(gate.paulis.labels(), 2 * angles, strict=True))
+        for label, angle in listed[:: -1 if gate.mirrored and sweep % 2 else 1]:
+            if (letter := label.strip("I")) in ("Y", "Z"):
+                # A lone one is a whole Pauli gate, which negates those that it anticommutes with.
+                assert angle == np.pi
+                product[2 * label.index(letter) + (letter == "Z")] *= -1
+                product[2 * label.index(letter) + 2 :] *= -1
+                continue
+            rows = list(plane(label))
             turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
             product[rows] = turn @ product[rows]
     start = np.kron(np.eye(size), [[0, 1], [-1, 0]])

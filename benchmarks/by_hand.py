@@ -4,6 +4,8 @@ Every circuit that is counted is checked against its plan's rotations by pauli_c
 two tables compare whole evolutions, with true errors from _answers.py.
 """
 
+import warnings
+
 import numpy as np
 import pauli_checks
 from _answers import ising_chain_error, vector_error
@@ -44,7 +46,8 @@ def fixed_steps():
         ("Hubbard, 4 x 4 torus", hubbard((4, 4), periodic=True), 2, 3, willow, ""),
         ("Hubbard, 6 x 6, default mapping", hs.hubbard((6, 6)), 2, 3, willow, ""),
     ]:  # fmt: skip
-        compiled = checked(hs.evolve(model, 0.1, method=hs.Trotter(order, steps=steps)), *where)
+        # No bound holds for every sequence at this time, so the compiled plan lists its own.
+        compiled = checked(hs.evolve(model, 2.3, method=hs.Trotter(order, steps=steps)), *where)
         figures = f"{compiled.two_qubit_gates:,}", compiled.two_qubit_depth
         print_row([name, f"{order} x {steps}", ", ".join(where), *figures, by_hand])
 
@@ -57,7 +60,8 @@ def equal_error():
             state = model.state(2 * site + site % 2 for site in range(model.num_qubits // 2))
             plan = hs.evolve(model, 1, 1e-2, "trotter", initial_state=state)
             compiled = hs.compile(plan, "willow105", "cz")
-            assert (error := vector_error(compiled, state, [])) <= 1e-2
+            error = vector_error(compiled, state, [])
+            assert error <= 1e-2
             print_row([shape, mapping, f"{compiled.two_qubit_gates:,}", f"{error:.2g}"])
 
 
@@ -66,12 +70,14 @@ def free_fermions():
     for duration in 1, 100, 1000:
         plan = hs.evolve(hs.ising(50), duration, 1e-8, "auto")
         compiled = checked(plan, "willow105")
-        assert (error := ising_chain_error(compiled.plan)) <= 2e-8
+        error = ising_chain_error(compiled.plan)
+        assert error <= 2e-8
         figures = f"{compiled.two_qubit_gates:,}", compiled.two_qubit_depth, f"{error:.1g}"
         print_row([duration, compiled.plan.method, *figures])
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "The terms were compiled in another order")
     for table in fixed_steps, equal_error, free_fermions:
         table()
         print()

@@ -37,11 +37,13 @@ def lay_rails(
         grown: dict[tuple[int, tuple[int, ...]], _Rails] = {}
         for bends, error, used, rungs in beam:
             last = rungs[-1]
+            # Two bends in a row wait for each other, which doubles the depth.
+            is_bent = len(rungs) > 1 and _bends(rungs[-2], last, around)
+            own = (price + 1e-6) * (2 if is_bent else 1)
             for rung in _next_rungs(last, around, used):
-                gaps = [b not in around[a] for a, b in zip(last, rung, strict=True)]
                 links = sum(errors[a][b] for a, b in zip(last, rung, strict=True))
                 taken = used | 1 << rung[0] | 1 << rung[-1]
-                new = bends + any(gaps) * (price + 1e-6), error + links + errors[rung[0]][rung[-1]]
+                new = bends + own * _bends(last, rung, around), error + links + errors[rung[0]][rung[-1]]
                 grown[taken, rung] = _Rails(*new, taken, (*rungs, rung))
         # Rails with few bends often run into a corner, so dearer ones are kept as well.
         by_price = collections.defaultdict(list)
@@ -54,6 +56,10 @@ def lay_rails(
             beam += shuffled[:width] + roomiest[:width]
     best = min(beam, key=lambda each: each.bends + _ERROR_PRICE * each.errors, default=None)
     return None if best is None else np.array(best.rungs).T
+
+
+def _bends(last: tuple[int, ...], rung: tuple[int, ...], around: dict[int, list[int]]) -> bool:
+    return rung[0] not in around[last[0]] or rung[-1] not in around[last[-1]]
 
 
 def _next_rungs(
