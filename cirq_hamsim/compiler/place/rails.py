@@ -43,7 +43,10 @@ def lay_rails(
             for rung in _next_rungs(last, around, used):
                 links = sum(errors[a][b] for a, b in zip(last, rung, strict=True))
                 taken = used | 1 << rung[0] | 1 << rung[-1]
-                new = bends + own * _bends(last, rung, around), error + links + errors[rung[0]][rung[-1]]
+                new = (
+                    bends + own * _bends(last, rung, around),
+                    error + links + errors[rung[0]][rung[-1]],
+                )
                 grown[taken, rung] = _Rails(*new, taken, (*rungs, rung))
         # Rails with few bends often run into a corner, so dearer ones are kept as well.
         by_price = collections.defaultdict(list)
