@@ -15,6 +15,7 @@ from cirq_hamsim.experiments.experiment import Experiment
 from cirq_hamsim.experiments.mitigation.options import Mitigation
 from cirq_hamsim.experiments.sampler import Sampler
 from cirq_hamsim.experiments.samples import Samples, SampleSweep
+from cirq_hamsim.methods.trotter.symbolic_plan import SymbolicPlan
 from cirq_hamsim.simulation.points import points_of
 from cirq_hamsim.simulation.runnable import as_runnable
 
@@ -87,6 +88,9 @@ def sample(  # type: ignore[misc]
         return run(program, initial_state)[0]
     points = points_of(params, program, initial_state)
     if mitigation is None and not isinstance(initial_state, cirq.AbstractCircuit):
+        if isinstance(runnable.plan, SymbolicPlan):
+            for point in points:
+                runnable.plan.task_at(point.resolver)
         # A device runs a sweep of one circuit far faster than a circuit for each point.
         sweep = params if isinstance(params, cirq.Sweep) else [point.resolver for point in points]
         found = run(program, initial_state, sweep)

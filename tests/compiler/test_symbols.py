@@ -176,6 +176,8 @@ def test_long_steps_in_another_order_get_their_warning_with_their_value():
     cirq.resolve_parameters(compiled, {"t": 0.01})
     with pytest.warns(UserWarning, match="reorder=False"):
         cirq.resolve_parameters(compiled, {"t": 3})
+    with pytest.warns(UserWarning, match="reorder=False"):
+        hs.sample(compiled, hs.Sampler("line:6"), shots=1, params={"t": 3})
 
 
 def test_mistakes_are_named():

@@ -124,7 +124,7 @@ class SymbolicPlan(Plan):
         )
 
     def resequencing_note(self, order: np.ndarray) -> None:
-        return None  # It depends on the values, so `_resolve_parameters_` gives it.
+        return None  # It depends on the values, so `task_at` gives it.
 
     def with_rounding(
         self, rounding: float, measure: Callable[[], Measured | None]
@@ -140,7 +140,13 @@ class SymbolicPlan(Plan):
         if isinstance(terms, SymbolicSum) or cirq.parameter_names(time):
             terms = terms if isinstance(terms, SymbolicSum) else SymbolicSum.of(terms)
             return attrs.evolve(self, terms=terms, duration=sympy.sympify(time))
-        task = attrs.evolve(self.task, hamiltonian=terms, time=real_value(self.duration, time))
+        return self.options.plan(self.task_at(resolver))
+
+    def task_at(self, resolver: cirq.ParamResolver) -> Task:
+        """Checks values for all symbols, and warns if they make the order of terms matter."""
+        terms = self.terms._resolve_parameters_(resolver, True)
+        time = real_value(self.duration, resolver.value_of(self.duration))
+        task = attrs.evolve(self.task, hamiltonian=terms, time=time)
         check_scales(task)
         if self.is_resequenced:
             proven = attrs.evolve(self.options, verify=False, reorder=True)
@@ -153,7 +159,7 @@ class SymbolicPlan(Plan):
                     InputWarning,
                     stacklevel=3,
                 )
-        return self.options.plan(task)
+        return task
 
     def summary(self) -> dict[str, Any]:
         return super().summary() | {"time": str(self.time), "error_bound": None, "budget": {}}
