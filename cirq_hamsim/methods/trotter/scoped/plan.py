@@ -95,7 +95,7 @@ class ScopedTrotterPlan(Plan):
         if self.candidates:
             alike = [each for each in self.candidates if each.mirrored == trial.formula.mirrored]
             alike.sort(key=lambda formula: formula != trial.formula)
-            choice = self.search.choose(alike, [rows], may_drop=False)
+            choice = self.search.choose(alike, [rows], instead_of=trial)
         else:
             choice = self.search.judged(trial._replace(rows=rows))
             if choice and math.fsum(choice.budget.values()) > self.error_bound:

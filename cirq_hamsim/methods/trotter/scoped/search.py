@@ -31,6 +31,8 @@ _HOPELESS = 4.0
 # Candidates up to this much dearer than the cheapest may still win by dropping more terms.
 _RIVAL = 1.6
 _PRECISION = 0.01
+# A sequence that the compiler likes is given up once it needs this many times the gates.
+_DEAREST = 3.0
 # A formula whose own error is below this share, and still fails, is held back by something else.
 _SETTLED = 1e-3
 
@@ -84,13 +86,22 @@ class Search:
         return choice if choice and math.fsum(choice.budget.values()) <= self._error else None
 
     def choose(
-        self, formulas: Sequence[Formula], sequences: Sequence[np.ndarray], *, may_drop: bool = True
+        self,
+        formulas: Sequence[Formula],
+        sequences: Sequence[np.ndarray],
+        *,
+        instead_of: Trial | None = None,
     ) -> Choice | None:
-        """None if no trial that can be judged is good enough."""
+        """None if no trial that can be judged is good enough.
+
+        `instead_of` is a trial of the same terms that passed, so no more of them are dropped.
+        """
         self._spent = 0.0
         if (needed := self.judge.needed()) is not None:
             sequences = [rows[np.isin(rows, needed)] for rows in sequences]
-        may_drop &= bool(self._droppable)
+        may_drop = bool(self._droppable) and instead_of is None
+        # What was dropped may leave another sequence no room, however many steps it takes.
+        dearest = math.inf if instead_of is None else _DEAREST * self.price(instead_of)
         rivalry = _RIVAL if may_drop else 1.0
         found: list[Choice] = []
         # The first finds an answer at any error. At the usual ones, order 2 is its best rival.
@@ -98,10 +109,12 @@ class Search:
         pairs = list(itertools.product(formulas, sequences))
         for done, (formula, rows) in enumerate(pairs):
             _progress.report("Choosing the steps", done, len(pairs))
-            if not found and formula.order < formulas[0].order:
+            if not (found or instead_of) and formula.order < formulas[0].order:
                 continue  # What the higher order could not reach, this cannot.
-            limit = rivalry * min((self.price(each.trial) for each in found), default=math.inf)
-            if choice := self._fewest_steps(Trial(formula, 1, rows), limit):
+            limit = min((rivalry * self.price(each.trial) for each in found), default=dearest)
+            if choice := self._fewest_steps(
+                Trial(formula, 1, rows), limit, is_optional=bool(found)
+            ):
                 found.append(choice)
         found.sort(key=lambda each: self.price(each.trial))
         best = next(iter(found), None)
@@ -122,7 +135,7 @@ class Search:
     def _can_spare(self, trial: Trial) -> bool:
         return self._spent + self.judge.work(trial) <= self._patience * _OPTIONAL_WORK
 
-    def _fewest_steps(self, one: Trial, limit: float) -> Choice | None:
+    def _fewest_steps(self, one: Trial, limit: float, *, is_optional: bool) -> Choice | None:
         def is_allowed(steps: int) -> bool:
             trial = one._replace(steps=steps)
             fits = self._terms.sweeps(trial) * max(1, len(one.rows)) <= _MOST_ROTATIONS
@@ -132,7 +145,7 @@ class Search:
         if not most or not (work := self.judge.work(one) + 1) <= self._patience * _TRIAL_WORK:
             return None
         most = min(most, int(self._patience * _TRIAL_WORK / work))
-        if limit < math.inf and not self._can_spare(one._replace(steps=most)):
+        if is_optional and not self._can_spare(one._replace(steps=most)):
             return None
         budgets: dict[int, Budget] = {}
 
@@ -151,12 +164,12 @@ class Search:
                 lambda steps: 0.0,
                 order=one.formula.order,
                 error=self._error,
-                guess=1 if limit == math.inf else most,
+                guess=most if is_optional else 1,
                 most=most,
                 slack=_PRECISION,
             )
-        if limit == math.inf:
-            self._spent = 0.0  # The first answer is not optional.
+        if not is_optional:
+            self._spent = 0.0
         return found and Choice(one._replace(steps=found[0]), budgets[found[0]])
 
     def _drop(self, trial: Trial, limit: float) -> Choice | None:
