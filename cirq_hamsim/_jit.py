@@ -30,6 +30,11 @@ def bare_kernel(function: _Function) -> _Function:
     return _declare(function, _nrt=False, no_cfunc_wrapper=True)
 
 
+def pasted_kernel(function: _Function) -> _Function:
+    """As `bare_kernel`, for one whose many arguments cost more to pass than it does to run."""
+    return _declare(function, _nrt=False, no_cfunc_wrapper=True, forceinline=True)
+
+
 def _declare(function: _Function, **options: Any) -> _Function:
     options |= {"nogil": True, "error_model": "numpy"}
     try:

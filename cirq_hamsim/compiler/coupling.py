@@ -68,6 +68,11 @@ class Coupling:
         return table + table.T
 
     @functools.cached_property
+    def is_bipartite(self) -> bool:
+        """Whether it has no ring of odd length."""
+        return bool(nx.is_bipartite(self.graph))
+
+    @functools.cached_property
     def graph(self) -> nx.Graph:
         """`nodes` and `edges` as a networkx graph."""
         graph = nx.Graph()

@@ -24,7 +24,7 @@ def embed(
     offered = np.sort(coupling.degrees[coupling.nodes])[::-1][: len(degrees)]
     if (np.sort(degrees)[::-1] > offered).any():
         return None
-    if nx.is_bipartite(coupling.graph) and not nx.is_bipartite(nx.from_numpy_array(linked)):
+    if coupling.is_bipartite and not nx.is_bipartite(nx.from_numpy_array(linked)):
         return None
     hops = scipy.sparse.csgraph.shortest_path(linked, unweighted=True)
     found: list[np.ndarray] = []

@@ -6,6 +6,7 @@ more kinds follow it by a swap, and then comes the swap alone. Two kinds are for
 moves nothing, and PAIR is a swap with the ancilla and a gate from there to a second qubit.
 """
 
+import functools
 import itertools
 
 import numpy as np
@@ -59,6 +60,7 @@ _PRICES = {
 HIGHEST_PRICE = 3
 
 
+@functools.cache
 def prices(gate: str, *, diagonal: bool = False, mirrored: bool = False) -> np.ndarray:
     """The price of each kind of move in native gates, or 0 where it is not offered.
 

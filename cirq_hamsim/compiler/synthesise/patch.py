@@ -35,16 +35,12 @@ class Patch:
     """A connected graph on the sites 0, 1, ... Make one with `patch_on`.
 
     Attributes:
-        edges: Shape (couplers, 2). Arc 2e runs along edge e, and arc 2e + 1 against it.
-        arcs: Rows (neighbour, arc), for the arcs that leave site s in `starts[s]:starts[s + 1]`.
+        edges: Shape (couplers, 2).
     """
 
     def __init__(self, size: int, edges: np.ndarray) -> None:
         self.size, self.edges, self.is_tabulated = size, edges, size <= _MAX_TABULATED
         sources, targets = edges.ravel(), edges[:, ::-1].ravel()
-        order = np.argsort(sources, kind="stable")
-        self.arcs = np.column_stack([targets[order], order])
-        self.starts = np.searchsorted(sources[order], np.arange(size + 1))
         self.distances = size * (1 - np.eye(size, dtype=np.int64))
         self.distances[sources, targets] = 1
         for via in self.distances:
@@ -63,6 +59,11 @@ class Patch:
     @functools.cached_property
     def _table(self) -> np.ndarray:
         return _exact_spans((self.distances == 1) @ (1 << np.arange(self.size)))
+
+    @functools.cached_property
+    def _balls(self) -> np.ndarray:
+        bits = 1 << np.arange(self.size)
+        return np.column_stack([(self.distances <= radius) @ bits for radius in (1, 2, 3)])
 
     def swaps_home(self, ends: np.ndarray) -> list[tuple[int, int]]:
         """Swaps that take the state on `ends[s]` back to s."""
@@ -92,10 +93,9 @@ class Patch:
 
     def spans(self) -> Spans:
         """What `span` looks supports up in, if they fit a word. Each search needs its own."""
-        bits = 1 << np.arange(self.size)
-        balls = np.column_stack([(self.distances <= radius) @ bits for radius in (1, 2, 3)])
+        balls = self._balls
         if self.is_tabulated:
-            return Spans(self._table, bits[:0], self.distances, balls)
+            return Spans(self._table, balls[0, :0], self.distances, balls)
         values = np.zeros(1 << _CACHE_BITS, dtype=np.uint8)
         return Spans(values, np.zeros(len(values), dtype=np.int64), self.distances, balls)
 

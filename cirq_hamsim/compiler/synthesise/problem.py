@@ -12,6 +12,7 @@ from cirq_hamsim.compiler.coupling import Target
 from cirq_hamsim.compiler.place import string_layout
 from cirq_hamsim.compiler.place.regions import compact_region, extend
 from cirq_hamsim.compiler.synthesise.network import (
+    PERMUTED,
     Network,
     native_estimate,
     renamed,
@@ -19,7 +20,7 @@ from cirq_hamsim.compiler.synthesise.network import (
 from cirq_hamsim.compiler.synthesise.patch import Patch, patch_on
 
 # By effort: the work allowed for any sweep, and for each letter of its strings.
-_BUDGETS = ((0, 0), (3e6, 3e4), (5e7, 4e5))
+_BUDGETS = ((0, 0), (1.3e6, 1.8e4), (3e7, 3e5))
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False)
@@ -51,10 +52,16 @@ class Problem:
         return string_layout.affinities(self.supports)
 
     @property
+    def is_thorough(self) -> bool:
+        """Whether unlikely options are worth a trial, as for a network that runs often."""
+        return self.target.effort > 1 or self.ending != PERMUTED
+
+    @property
     def budget(self) -> float:
         fixed, per_letter = _BUDGETS[self.target.effort]
         # The search for queries has the ancilla's walk to find too, and its result runs often.
-        return (fixed + per_letter * int(np.count_nonzero(self.codes))) * (3 if self.queried else 1)
+        scale = 5 if self.queried else 1 if self.ending == PERMUTED else 2
+        return scale * (fixed + per_letter * int(np.count_nonzero(self.codes)))
 
     def rng(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.target.seed, *purpose])
@@ -80,6 +87,10 @@ class Problem:
             if (place := self._place_in(np.sort(layout), layout)).patch.is_connected:
                 break
         return place
+
+    def moved(self, place: Place, ends: np.ndarray) -> Place:
+        """The same region, with the qubit of site s on `ends[s]`."""
+        return self._place_in(place.region, place.region[ends[place.sites]])
 
     def _place_in(self, region: np.ndarray, layout: np.ndarray) -> Place:
         sites = np.searchsorted(region, layout)

@@ -11,6 +11,7 @@ import numpy as np
 
 from cirq_hamsim.compiler.place.embedding import embed
 from cirq_hamsim.compiler.synthesise.clusters import gathering, grouping
+from cirq_hamsim.compiler.synthesise.clusters.assembly import Assembly
 from cirq_hamsim.compiler.synthesise.fermion_swaps import Hops, by_fermion_swaps
 from cirq_hamsim.compiler.synthesise.frames.staged_search import FrameSearch
 from cirq_hamsim.compiler.synthesise.frames.valuation import Valuation, valuations_for
@@ -26,7 +27,6 @@ from cirq_hamsim.compiler.synthesise.network import (
     renamed,
     swap_actions,
 )
-from cirq_hamsim.compiler.synthesise.patch import Patch, patch_on
 from cirq_hamsim.compiler.synthesise.problem import Candidate, Place, Problem
 from cirq_hamsim.gates.pauli_sweeps import step_gates, sweeps_cost
 from cirq_hamsim.hamiltonians.commutation import free_ends, keeps_product
@@ -36,7 +36,9 @@ from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 _LARGEST_CLUSTER = 10
 _MOST_TERMS = 1 << 15  # Every move is applied to every term left, so longer lists are cut up.
 _MOST_MERGED = 2000  # Beyond this many terms, those at the ends are too few to matter.
-_TRIAL_SHARE = 0.35  # The part of a budget that goes into comparing options.
+_FRAME_CAN_WIN = 25  # Qubits. On more, undoing one frame costs more than clusters' swaps do.
+_NARROW = 2
+_CHAIN = 5  # Routes for each annealed placement. The others start where the last one ended.
 
 
 # An option spends about the work that it is given. In a trial it may stop short with an estimate.
@@ -55,13 +57,14 @@ def best_network(problem: Problem) -> Network:
     if len(problem.codes) > _MOST_TERMS:
         return _in_parts(problem)
     options = _options(problem)
+    share = 0.35 if problem.is_thorough else 0.2  # Of the budget, for comparing the options.
     if len(options) == 1:
         found = [options[0](problem.budget, False)]
     else:
-        found = [option(_TRIAL_SHARE * problem.budget / len(options), True) for option in options]
+        found = [option(share * problem.budget / len(options), True) for option in options]
         winner = min(range(len(found)), key=lambda index: _sweep_gates(problem, found[index]))
         if problem.target.effort or found[winner].network is None:
-            found.append(options[winner]((1 - _TRIAL_SHARE) * problem.budget, False))
+            found.append(options[winner]((1 - share) * problem.budget, False))
     finished = [(_sweep_gates(problem, each), each.network) for each in found if each.network]
     return min(finished, key=lambda each: each[0])[1]
 
@@ -105,7 +108,10 @@ def _options(problem: Problem) -> list[Option]:
         options.append(lambda work, trial: found)
     if problem.freedom == FREE and not problem.queried:
         options += [functools.partial(by_clusters, problem, place, g) for g in _groupings(problem)]
-    variants = (1, 4 if terms <= 200 else 1, 8 if terms <= 400 else 3)[problem.target.effort]
+    if options and not problem.is_thorough and problem.codes.shape[1] > _FRAME_CAN_WIN:
+        return options
+    few = 4 if problem.is_thorough else 2
+    variants = (1, few if terms <= 200 else 1, 8 if terms <= 400 else 3)[problem.target.effort]
     suited = valuations_for(problem.codes, ordered=problem.freedom != FREE)
     for variant, valuation in zip(range(variants), itertools.cycle(suited), strict=False):
         options.append(functools.partial(in_frame, problem, place(variant), valuation))
@@ -117,7 +123,7 @@ def _groupings(problem: Problem) -> list[grouping.Clusters]:
     if problem.supports.sum(axis=1).max() > _LARGEST_CLUSTER:
         return []
     found: list[grouping.Clusters] = []
-    for grow_to in (0, 8):
+    for grow_to in (0, 8) if problem.is_thorough else (0,):
         groups = grouping.cluster(problem.codes, grow_to=grow_to)
         sizes = np.array([len(qubits) for qubits in groups.qubits])
         # Each cluster pays to make and undo its own frame, so many large ones cannot win.
@@ -194,27 +200,18 @@ def by_clusters(
     trial: bool = False,
 ) -> Candidate:
     """Routes clusters together by swaps, and synthesises each in a frame of its own."""
-    coupling, gate = problem.target.coupling, problem.target.gate
     framed = sum(len(t) for q, t in zip(groups.qubits, groups.terms, strict=True) if len(q) > 2)
     route, place, work = _best_route(problem, places, groups, work, framed)
-    known: dict[tuple[Patch, bytes], np.ndarray] = {}
-
-    def run_cluster(letters: np.ndarray, sites: np.ndarray) -> np.ndarray:
-        patch = patch_on(coupling, place.region[sites])
-        if (key := (patch, letters.tobytes())) not in known:
-            search = FrameSearch(letters, patch, Valuation(), gate=gate, freedom=FREE, ending=HOME)
-            search.run(work * len(letters) / framed)
-            known[key] = search.tableau.finish()[0]
-        return known[key]
-
     on_sites = [tuple(sorted(place.sites[list(qubits)].tolist())) for qubits in groups.qubits]
-    found, ends = grouping.assemble(
-        place.codes, groups._replace(qubits=on_sites), route, run_cluster
+    assembly = Assembly(
+        place.codes, groups._replace(qubits=on_sites), route, place.patch, problem.target.gate
     )
+    ends, home = route.ends, swap_actions([])
     if problem.ending == HOME:
-        found = np.concatenate([found, swap_actions(place.patch.swaps_home(ends))])
-        ends = np.sort(ends)
-    return problem.candidate(place, found, ends)
+        ends, home = np.sort(ends), swap_actions(place.patch.swaps_home(ends.astype(np.int64)))
+    if trial and not assembly.is_small:
+        return Candidate(assembly.estimate(work) + gathering.SWAP_PRICE * len(home), None)
+    return problem.candidate(place, np.concatenate([assembly.actions(work), home]), ends)
 
 
 def _best_route(
@@ -229,19 +226,23 @@ def _best_route(
     The work is shared with the `framed` terms in proportion to gates, and their part is returned.
     """
 
-    def routed(variant: int, width: int = 2) -> tuple[gathering.Route, int]:
-        place = places(variant)
-        on_sites = [place.sites[list(qubits)].tolist() for qubits in groups.qubits]
-        return gathering.route(on_sites, place.patch, width=width), variant
+    def routed(place: Place, width: int = _NARROW) -> tuple[gathering.Route, Place]:
+        sites = place.sites.tolist()
+        on_sites = [[sites[qubit] for qubit in qubits] for qubits in groups.qubits]
+        return gathering.route(on_sites, place.patch, width=width), place
 
-    routes = [routed(0)]
+    routes = [routed(places(0))]
     if (first := routes[0][0]).gates:
         share = work * first.gates / (first.gates + framed)
         work -= share
-        placing = 600 * len(problem.affinities) ** 2 + 2e5
-        others = min(int(0.4 * share / (first.work + placing)), 12)
-        routes += [routed(variant) for variant in range(1, 1 + others)]
-        if (width := min(int(0.6 * share / (first.work / 2)), 1000)) > 3:
+        share *= 1 if problem.is_thorough else 0.6  # A route gains less from work than a frame.
+        each_route = first.work + 4e4 + (300 * len(problem.affinities) ** 2 + 2e5) / _CHAIN
+        others = min(int(0.6 * share / each_route), 30) if problem.layout is None else 0
+        for index in range(1, 1 + others):
+            route, place = routes[-1]
+            variant, link = divmod(index, _CHAIN)
+            routes.append(routed(problem.moved(place, route.ends) if link else places(variant)))
+        width = min(int((share - others * each_route) / (first.work / _NARROW)), 1000)
+        if width > _NARROW + 1:
             routes.append(routed(min(routes, key=lambda each: each[0].gates)[1], width))
-    route, variant = min(routes, key=lambda each: each[0].gates)
-    return route, places(variant), work
+    return *min(routes, key=lambda each: each[0].gates), work

@@ -1,6 +1,6 @@
 """Routing in free order: a beam search for swaps that make each cluster of qubits connected once.
 
-A swap of two qubits that form a cluster is cheap, because it merges with that cluster's block.
+A swap within a cluster that is connected is cheap, because it merges with that cluster's block.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_hamsim._jit import bare_kernel
+from cirq_hamsim._jit import bare_kernel, pasted_kernel
 from cirq_hamsim.compiler.synthesise.kernel_helpers import (
     keep_smallest,
     signed,
@@ -22,19 +22,22 @@ from cirq_hamsim.compiler.synthesise.patch import Patch
 SWAP_PRICE, _MERGED_PRICE = 3, 1
 _UNIT = 1024
 # A cluster that is g swaps from connected is worth jump + 1 - decay^(g - 1) + slope * g.
-_JUMP, _DECAY, _SLOPE = 0.3, 0.4, 0.15
+_JUMP, _DECAY, _SLOPE = 0.8, 0.4, 0.3
 _GATE_VALUE = _UNIT // 2
-_RAN, _ABSORBED = 0, -1  # A cluster's value once it has run, and once a swap has merged with it.
+# A cluster's value is _RAN once it could run. That falls by 1 with each swap that merges with its
+# block, and is _CLOSED once no more can.
+_RAN, _CLOSED = 0, -99
 _VALUE, _SPENT, _LEFT, _KEY = range(4)
 
 
 class Route(NamedTuple):
-    """Rows (site, site) of swaps, the number of swaps before each cluster runs, and the costs."""
+    """Rows (site, site) of swaps, how many come before each cluster, costs, and the last sites."""
 
     swaps: np.ndarray
     times: np.ndarray
     gates: int
     work: int
+    ends: np.ndarray
 
 
 class _Problem(NamedTuple):
@@ -42,12 +45,14 @@ class _Problem(NamedTuple):
 
     Attributes:
         links: Rows (cluster, other qubit or -1), for qubit q in `starts[q]:starts[q + 1]`.
+        includes: Whether each cluster has each qubit.
     """
 
     members: np.ndarray
     bounds: np.ndarray
     links: np.ndarray
     starts: np.ndarray
+    includes: np.ndarray
     values: np.ndarray
     edges: np.ndarray
     distances: np.ndarray
@@ -95,7 +100,7 @@ def route(
         if stalled:
             nearest = np.where(worth > 0, worth, np.iinfo(np.int32).max).argmin()
             gates += play(_gather(sites[list(clusters[int(nearest)])].tolist(), patch.distances))
-    return Route(np.concatenate(made), times, gates, work)
+    return Route(np.concatenate(made), times, gates, work, sites)
 
 
 def _problem(clusters: Sequence[Sequence[int]], patch: Patch) -> _Problem:
@@ -107,7 +112,10 @@ def _problem(clusters: Sequence[Sequence[int]], patch: Patch) -> _Problem:
     links = np.column_stack([owners, np.where(sizes[owners] == 2, others, -1)])[by_qubit]
     gaps = np.arange(patch.size * 8)
     values = (_JUMP + 1 - _DECAY ** (gaps - 1.0) + _SLOPE * gaps) * (gaps > 0)
+    includes = np.zeros((len(sizes), patch.size), dtype=np.bool_)
+    includes[owners, members] = True
     return _Problem(
+        includes=includes,
         members=members,
         bounds=bounds,
         links=links,
@@ -244,19 +252,21 @@ def _play(
                 cluster = problem.links[link, 0]
                 if worth[cluster] > 0:
                     times[cluster] = time + index + 1
-                elif worth[cluster] == _RAN and problem.links[link, 1] == u + v - qubit:
-                    times[cluster] = time + index
+        host = _host(problem, u, v, sites, worth)
+        if host >= 0 and worth[host] == _RAN:
+            times[host] = time + index
         total += _swap(problem, u, v, sites, worth, True)[1]
     return total
 
 
-@bare_kernel
+@pasted_kernel
 def _swap(
     problem: _Problem, u: int, v: int, sites: np.ndarray, worth: np.ndarray, commit: bool
 ) -> tuple[int, int, int, int]:
     """The change in value, the price, the work, and the number of clusters that then run."""
+    host = _host(problem, u, v, sites, worth)
     sites[u], sites[v] = sites[v], sites[u]
-    change, price, work, ran = 0, SWAP_PRICE, 0, 0
+    change, work, ran = 0, 0, 0
     for side in range(2):
         qubit = unsigned(v if side else u)
         distances = problem.distances[unsigned(sites[qubit])]
@@ -279,16 +289,29 @@ def _swap(
                 ran += value == 0
                 if commit:
                     worth[cluster] = value
-            elif other == v and worth[cluster] == _RAN:
-                price = _MERGED_PRICE
-                if commit:
-                    worth[cluster] = _ABSORBED
+            elif commit and worth[cluster] < _RAN and signed(cluster) != host:
+                worth[cluster] = _CLOSED
     if not commit:
         sites[u], sites[v] = sites[v], sites[u]
-    return change, price, work, ran
+    elif host >= 0:
+        size = problem.bounds[host + 1] - problem.bounds[host]
+        worth[host] = _CLOSED if ran or 2 - worth[host] >= size else worth[host] - 1
+    return change, SWAP_PRICE if host < 0 else _MERGED_PRICE, work, ran
 
 
-@bare_kernel
+@pasted_kernel
+def _host(problem: _Problem, u: int, v: int, sites: np.ndarray, worth: np.ndarray) -> int:
+    """A cluster with whose block the swap of two neighbours can merge, or -1."""
+    for link in range(problem.starts[u], problem.starts[u + 1]):
+        cluster = problem.links[unsigned(link), 0]
+        if problem.includes[unsigned(cluster), unsigned(v)] and _CLOSED < worth[cluster] <= _RAN:
+            is_connected = problem.links[link, 1] >= 0 or worth[cluster] < _RAN
+            if is_connected or _cluster_value(problem, cluster, sites) == 0:
+                return cluster
+    return -1
+
+
+@pasted_kernel
 def _cluster_value(problem: _Problem, cluster: int, sites: np.ndarray) -> int:
     """Values a cluster by the gaps in its spanning tree, and beyond two qubits by its spread."""
     start, size = problem.bounds[cluster], problem.bounds[cluster + 1] - problem.bounds[cluster]
@@ -307,7 +330,7 @@ def _cluster_value(problem: _Problem, cluster: int, sites: np.ndarray) -> int:
                     joined, closest = member, nearest[member]
         gaps += closest - 1
     value = problem.values[min(gaps, len(problem.values) - 1)]
-    return value + spread * _UNIT // (size * size) if gaps and size > 2 else value
+    return value + spread * _UNIT // (2 * size * size) if gaps and size > 2 else value
 
 
 @bare_kernel

@@ -1,22 +1,11 @@
-"""Synthesis cluster by cluster: swaps bring a cluster's qubits together, and its terms run."""
+"""Groups terms into clusters, by the qubits that they act on."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-
-from cirq_hamsim.compiler.synthesise.clusters.gathering import Route
-from cirq_hamsim.compiler.synthesise.network import (
-    LETTERS,
-    TERM,
-    local_actions,
-    renamed,
-    swap_actions,
-)
-from cirq_hamsim.hamiltonians.layers import side_by_side
 
 
 class Clusters(NamedTuple):
@@ -71,47 +60,3 @@ def _bits(mask: int) -> list[int]:
         bits.append((mask & -mask).bit_length() - 1)
         mask &= mask - 1
     return bits
-
-
-def assemble(
-    codes: np.ndarray,
-    clusters: Clusters,
-    route: Route,
-    run_cluster: Callable[[np.ndarray, np.ndarray], np.ndarray],
-) -> tuple[np.ndarray, np.ndarray]:
-    """The actions of a sweep on sites, and where each site's state ends.
-
-    Args:
-        codes: The strings. Qubit q starts on site q.
-        clusters: Their clusters.
-        route: The swaps, and when each cluster runs.
-        run_cluster: Given the letters of a cluster's terms on some sites, and those sites, returns
-            actions that leave the sites as they were.
-    """
-    sites, qubits = np.arange(codes.shape[1]), np.arange(codes.shape[1])
-    due = defaultdict(list)
-    for index, time in enumerate(route.times.tolist()):
-        due[time].append(index)
-    swaps = swap_actions(route.swaps)
-    parts = [local_actions(codes, clusters.singles, sites)]
-    for time in range(len(swaps) + 1):
-        coming = sorted(qubits[route.swaps[time]].tolist()) if time < len(swaps) else []
-        ready = [due[time][k] for k in side_by_side([clusters.qubits[i] for i in due[time]])]
-        # The block that the next swap merges with must come just before it.
-        for index in sorted(ready, key=lambda index: list(clusters.qubits[index]) == coming):
-            members, terms = np.array(clusters.qubits[index]), clusters.terms[index]
-            if len(members) == 2:
-                block = np.empty((len(terms), 6), dtype=np.int64)
-                block[:] = *sites[members], -1, 0, 0, 1
-                block[:, TERM] = terms
-                block[:, LETTERS] = codes[terms[:, None], members] @ (4, 1)
-            else:
-                members = members[np.argsort(sites[members])]
-                block = run_cluster(codes[terms[:, None], members], sites[members])
-                block = renamed(block, qubits=sites[members], terms=terms)
-            parts.append(block)
-        if coming:
-            parts.append(swaps[time : time + 1])
-            sites[coming] = sites[coming[::-1]]
-            qubits[sites[coming]] = coming
-    return np.concatenate(parts), sites

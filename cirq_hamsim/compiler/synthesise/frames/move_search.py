@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_hamsim._jit import bare_kernel, inline_kernel
+from cirq_hamsim._jit import bare_kernel, pasted_kernel
+from cirq_hamsim.compiler.synthesise.frames import gains
 from cirq_hamsim.compiler.synthesise.kernel_helpers import (
     count_bits,
     keep_smallest,
-    lowest_bit,
     signed,
     sort_heap,
     unsigned,
@@ -39,12 +39,14 @@ from cirq_hamsim.compiler.synthesise.patch import Spans, span
 X, Z, WAITS = range(3)
 URGENT_FRAME, FRAME, URGENT = -3, -2, -1
 LONGEST_WAIT = 7  # Rows that wait longer are valued alike.
+GRADES = LONGEST_WAIT - URGENT_FRAME + 1
 
 # The fields of a state.
 _ROWS, _VALUE, _ANCILLA, _READY, _READY_PAIRS, _DEPTHS, _ACTIVE = range(7)
 _MAX_WIDTH = 1 << 11
 _MAX_BYTES = 1 << 27
 _STATE_WORK = 100
+_NO_BAR = 1 << 50
 _RING = HIGHEST_PRICE + 1  # Levels that are alive at once.
 
 
@@ -52,8 +54,8 @@ class Rules(NamedTuple):
     """What stays fixed during a search.
 
     Attributes:
-        values: `values[0, min(waits, LONGEST_WAIT) - URGENT_FRAME, span]` is the value of a row.
-            Where there is an ancilla, a term adds `values[1, ...]` for its span with that.
+        values: `values[min(waits, LONGEST_WAIT) - URGENT_FRAME, span]` is the value of a row.
+            Where there is an ancilla, a term adds `values[GRADES + ...]` for its span with that.
         anchors: For each row, a mask of sites that count as part of its support.
         prices: See `moves.prices`.
         freedom: FREE, COMMUTING or STRICT.
@@ -66,8 +68,6 @@ class Rules(NamedTuple):
     freedom: int
     depth_weight: int
     edges: np.ndarray
-    starts: np.ndarray
-    arcs: np.ndarray
 
 
 class _Memory(NamedTuple):
@@ -78,7 +78,10 @@ class _Memory(NamedTuple):
     last_edges: np.ndarray
     depths: np.ndarray
     gains: np.ndarray
+    known: gains.Known
     changes: np.ndarray
+    scores: np.ndarray
+    bars: np.ndarray
     heaps: np.ndarray
     heap_sizes: np.ndarray
     seen: np.ndarray
@@ -119,15 +122,18 @@ def search(
     """
     count, sites, edges = rows.shape[1], len(spans.distances), len(rules.edges)
     width = min(1 + limits.pace // (4 * count + 20 * edges + _STATE_WORK), _MAX_WIDTH)
-    width = min(width, 1 + _MAX_BYTES // (_RING * (24 * count + 256 * edges)))
+    width = min(width, 1 + _MAX_BYTES // (_RING * (24 * count + 128 * edges)))
     slots, levels = _RING * (width + 1), min(64 + 8 * count, (1 << 22) // width)
     memory = _Memory(
         rows=np.empty((slots, 3, count), dtype=np.int64),
         fields=np.zeros((slots, 7), dtype=np.int64),
         last_edges=np.full((slots, sites), -1, dtype=np.int32),
         depths=np.zeros((slots, sites), dtype=np.int32),
-        gains=np.empty((slots, 64 * edges), dtype=np.int32),
-        changes=np.empty((count, 5), dtype=np.int64),
+        gains=np.empty((slots, gains.PER_EDGE * edges), dtype=np.int64),
+        known=gains.empty_cache(sites, edges),
+        changes=np.empty((2, count + 1), dtype=np.int64),
+        scores=np.empty(KINDS, dtype=np.int64),
+        bars=np.empty(_RING, dtype=np.int64),
         heaps=np.empty((_RING, 3 * width + 6), dtype=np.int64),
         heap_sizes=np.zeros(_RING, dtype=np.int64),
         seen=np.zeros(1 << min(16, (levels * width).bit_length()), dtype=np.int32),
@@ -157,6 +163,9 @@ def _search(
         rank, allowed = signed(0), work + limits.pace
         for index in range(candidates):
             price, parent_rank, edge, kind = _unpack(heap[index])
+            # Equal scores are nearly always the same moves in another order, or their mirror image.
+            if index and heap[index] >> 30 == heap[index - 1] >> 30:
+                continue
             parent = parent_rank * _RING + (level - price) % _RING if price else parent_rank
             slot = rank * _RING + level % _RING
             changed, key = _advance(rules, spans, memory, parent, slot, edge, kind, price)
@@ -196,7 +205,7 @@ def _unpack(candidate: int) -> tuple[int, int, int, int]:
     return (candidate >> 28) & 3, (candidate >> 16) & 4095, (candidate >> 5) & 2047, candidate & 31
 
 
-@bare_kernel
+@pasted_kernel
 def _advance(
     rules: Rules,
     spans: Spans,
@@ -243,7 +252,7 @@ def _advance(
     kept, changed, value, ready, active = unsigned(0), unsigned(0), 0, 0, with_ancilla
     key = unsigned(ancilla + 2)
     one = unsigned(1)
-    changes = memory.changes
+    new_rows, old_rows = memory.changes[0], memory.changes[1]
     for row in range(unsigned(count)):
         x, z, waits, anchor = new_x[row], new_z[row], new_waits[row], rules.anchors[row]
         support = x | z
@@ -259,18 +268,17 @@ def _advance(
                 ready |= support
             elif reach == 1:
                 ready_pairs |= support
-        if runs or (x ^ old_x[row]) | (z ^ old_z[row]) | (waits ^ old_waits[row]):
-            changes[changed, 0], changes[changed, 1] = old_x[row], old_z[row]
-            changes[changed, 2], changes[changed, 3] = old_waits[row], anchor
-            changes[changed, 4] = -1 if runs else signed(kept)
-            changed += one
+        # Written whether or not it counts, since a branch here could not be predicted.
+        new_rows[changed], old_rows[changed] = -1 if runs else signed(kept), row
+        differs = (x ^ old_x[row]) | (z ^ old_z[row]) | (waits ^ old_waits[row]) | runs
+        changed += unsigned(differs != 0)
         if not runs:
             new_x[kept], new_z[kept], new_waits[kept] = x, z, waits
             kept += one
             grade = unsigned(min(waits, LONGEST_WAIT) - URGENT_FRAME)
-            value += rules.values[0, grade, reach]
+            value += rules.values[grade, reach]
             if with_ancilla and waits >= URGENT:
-                value += rules.values[1, grade, span(support | with_ancilla, spans)]
+                value += rules.values[grade + unsigned(GRADES), span(support | with_ancilla, spans)]
             active |= support if reach else 0
             key = key * unsigned(0x2545F4914F6CDD1D) + unsigned(support)
 
@@ -309,119 +317,92 @@ def _release(
         waits[later] -= freedom == STRICT or (x[row] & z[later]) != (z[row] & x[later])
 
 
-@bare_kernel
+@pasted_kernel
 def _update_gains(
     rules: Rules, spans: Spans, memory: _Memory, parent: int, slot: int, changed: int
 ) -> int:
     """Sums the gains of a state's rows, from its parent's sums where that is less work."""
-    gains, rows, count = memory.gains[slot], memory.rows[slot], memory.fields[slot, _ROWS]
+    sums, count = memory.gains[slot], memory.fields[slot, _ROWS]
     ancilla = memory.fields[slot, _ANCILLA]
     afresh = parent < 0 or 2 * changed > count or ancilla != memory.fields[parent, _ANCILLA]
     if afresh:
-        for index in range(len(gains)):
-            gains[index] = 0
+        for index in range(len(sums)):
+            sums[index] = 0
     else:
         inherited = memory.gains[parent]
-        for index in range(len(gains)):
-            gains[index] = inherited[index]
-    work = len(gains) >> 5
-    for job in range(count if afresh else 2 * changed):
-        change = memory.changes[job >> 1]
-        if afresh or job & 1:
-            row = job if afresh else change[4]
-            if row < 0:
+        for index in range(len(sums)):
+            sums[index] = inherited[index]
+    work = len(sums) >> 3
+    known, edges, values, anchors = memory.known, rules.edges, rules.values, rules.anchors
+    for job in range(1 if afresh else 2):
+        rows, sign, listed = memory.rows[parent if job else slot], 1 - 2 * job, memory.changes[job]
+        xs, zs, all_waits = rows[X], rows[Z], rows[WAITS]
+        for index in range(unsigned(count if afresh else changed)):
+            if not afresh and listed[index] < 0:
                 continue
-            x, z, waits, anchor = rows[X, row], rows[Z, row], rows[WAITS, row], rules.anchors[row]
-            sign = 1
-        else:
-            x, z, waits, anchor, sign = change[0], change[1], change[2], change[3], -1
-        grade = unsigned(min(waits, LONGEST_WAIT) - URGENT_FRAME)
-        for view in range(1 + (ancilla >= 0 and waits >= URGENT)):
-            z |= 1 << ancilla if view else 0
-            work += _add_gains(rules, spans, gains, rules.values[view, grade], x, z, anchor, sign)
+            row = index if afresh else unsigned(listed[index])
+            x, z, waits, anchor = xs[row], zs[row], all_waits[row], anchors[row]
+            grade = min(waits, LONGEST_WAIT) - URGENT_FRAME
+            for view in range(1 + (ancilla >= 0 and waits >= URGENT)):
+                z |= 1 << ancilla if view else 0
+                kind = grade + GRADES * view
+                work += gains.add_row(sums, known, edges, spans, values, kind, x, z, anchor, sign)
     return work
 
 
-@inline_kernel
-def _add_gains(
-    rules: Rules,
-    spans: Spans,
-    gains: np.ndarray,
-    values: np.ndarray,
-    x: int,
-    z: int,
-    anchor: int,
-    sign: int,
-) -> int:
-    """For each arc out of a row, adds what it gains by lying on both ends, and on the far one."""
-    now, support, rest, work = values[span(x | z | anchor, spans)], x | z, x | z, 0
-    while rest:
-        a = lowest_bit(rest)
-        rest &= rest - 1
-        letters = 8 * ((x >> a & 1) + 2 * (z >> a & 1))
-        without = support ^ 1 << a
-        for index in range(rules.starts[unsigned(a)], rules.starts[unsigned(a + 1)]):
-            b, arc = rules.arcs[unsigned(index), 0], rules.arcs[unsigned(index), 1]
-            place = unsigned(32 * arc + letters + 2 * (x >> b & 1) + 4 * (z >> b & 1))
-            both = values[span(support | 1 << b | anchor, spans)]
-            far = values[span(without | 1 << b | anchor, spans)]
-            gains[place] += sign * (both - now)
-            gains[place + unsigned(1)] += sign * (far - now)
-        work += 5 + (count_bits(support) * 2 if len(spans.keys) else 0)
-    return work
-
-
-@bare_kernel
+@pasted_kernel
 def _offer_moves(rules: Rules, memory: _Memory, slot: int, level: int, rank: int, room: int) -> int:
     """Scores every move from a state, and keeps the best as candidates for later levels."""
-    fields, depths = memory.fields[slot], memory.depths[slot]
+    fields, depths, changes, bars = (
+        memory.fields[slot],
+        memory.depths[slot],
+        memory.scores,
+        memory.bars,
+    )
     ancilla, work = fields[_ANCILLA], 0
+    # A score must be under the bar for its price, and none is under that for 0.
+    bars[0] = -_NO_BAR
+    for price in range(1, _RING):
+        ring = (level + price) % _RING
+        bars[price] = (
+            _NO_BAR if memory.heap_sizes[ring] < room else 1 + (memory.heaps[ring, 0] >> 30)
+        )
     for edge in range(len(rules.edges)):
         a, b = rules.edges[edge, 0], rules.edges[edge, 1]
         if not fields[_ACTIVE] & (1 << a | 1 << b):
             continue
-        work += 30
-        tariff = FRESH
+        work += 18
+        gains.changes_on_edge(memory.gains[slot, gains.PER_EDGE * edge :], changes)
+        prices, kinds = rules.prices[FRESH], SWAP + 1
         if a == ancilla or b == ancilla:
-            tariff = WITH_ANCILLA
+            prices, kinds = rules.prices[WITH_ANCILLA], KINDS
+            _add_queries(rules.values, fields, a + b - ancilla, changes)
         elif memory.last_edges[slot, a] == edge and memory.last_edges[slot, b] == edge:
-            tariff = REPEATED
+            prices = rules.prices[REPEATED]
         depth = fields[_DEPTHS] + abs(depths[a] - depths[b]) - 2 * level
         base = fields[_VALUE] + depth * rules.depth_weight
-        forth, back = memory.gains[slot, 64 * edge :], memory.gains[slot, 64 * edge + 32 :]
-        spread = forth[8] + forth[16] + forth[24] + back[8] + back[16] + back[24]
-        query = 0
-        if tariff == WITH_ANCILLA and fields[_READY] >> (a + b - ancilla) & 1:
-            query = rules.values[0, -URGENT_FRAME, 0] + rules.values[1, -URGENT_FRAME, 1]
-        for kind in range(KINDS):
-            price = rules.prices[tariff, kind]
-            if price == 0:
+        for kind in range(unsigned(kinds)):
+            price, score = prices[kind], base + changes[kind]
+            if score >= bars[unsigned(price)]:
                 continue
-            if kind < SWAP:
-                p, q = kind % ENTANGLERS // 3 + 1, kind % 3 + 1
-                # Rows on one end spread to both, unless they commute with the entangler. Rows on
-                # both ends lose the one where they commute with it, unless they do so at both.
-                change = spread - forth[8 * p] - back[8 * q]
-                change -= forth[8 * p + 2 * q + 1] + back[8 * q + 2 * p + 1]
-                if kind < ENTANGLERS:
-                    change += forth[8 * p + 3] + forth[8 * p + 5] + forth[8 * p + 7]
-                    change += back[8 * q + 3] + back[8 * q + 5] + back[8 * q + 7]
-                else:
-                    change += forth[8 * p + 1] + back[8 * q + 1]
-                    change += back[2 * p + 9] + back[2 * p + 17] + back[2 * p + 25]
-                    change += forth[2 * q + 9] + forth[2 * q + 17] + forth[2 * q + 25]
-            elif kind == SWAP:
-                change = forth[9] + forth[17] + forth[25] + back[9] + back[17] + back[25] - query
-            elif kind == STAY and query:
-                change = -query
-            elif kind == PAIR and fields[_READY_PAIRS] >> (a + b - ancilla) & 1:
-                change = forth[9] + forth[17] + forth[25] + back[9] + back[17] + back[25]
-                change -= rules.values[0, -URGENT_FRAME, 3] + rules.values[1, -URGENT_FRAME, 2]
-            else:
-                continue
-            entry = (base + change) << 30 | price << 28 | rank << 16 | edge << 5 | kind
+            entry = score << 30 | price << 28 | rank << 16 | edge << 5 | signed(kind)
             ring = (level + price) % _RING
-            size = memory.heap_sizes[ring]
-            if size < room or entry < memory.heaps[ring, 0]:
-                memory.heap_sizes[ring] = keep_smallest(memory.heaps[ring], size, room, entry)
+            heap, size = memory.heaps[ring], memory.heap_sizes[ring]
+            if size < room or entry < heap[0]:
+                work += 8
+                size = memory.heap_sizes[ring] = keep_smallest(heap, size, room, entry)
+                if size >= room:
+                    bars[price] = 1 + (heap[0] >> 30)
     return work
+
+
+@bare_kernel
+def _add_queries(values: np.ndarray, fields: np.ndarray, site: int, changes: np.ndarray) -> None:
+    """Completes the changes of the moves between the ancilla and `site`, which may run a term."""
+    alone, with_ancilla = values[-URGENT_FRAME], values[GRADES - URGENT_FRAME]
+    changes[STAY] = changes[PAIR] = 2 * _NO_BAR
+    if fields[_READY_PAIRS] >> site & 1:
+        changes[PAIR] = changes[SWAP] - alone[3] - with_ancilla[2]
+    if fields[_READY] >> site & 1:
+        changes[STAY] = -alone[0] - with_ancilla[1]
+        changes[SWAP] += changes[STAY]

@@ -20,8 +20,10 @@ _PATIENCE = 12
 _STAGE_WORK = 40_000  # What Python adds to each call of the search.
 _LAST_STAGE = 48  # So few terms are left to one call.
 _MOST_ORDERED = 128
+# On more than a few sites, a wide beam on the nearest terms beats a narrow one on all of them.
+_FEW_SITES, _MOST_FREE = 10, 330
 _STRADDLING = 3  # A term that cannot run in the window is valued as one that waits for this many.
-_SMALL_FRAME = 18  # Rows. A larger frame is undone in a call of its own.
+_SMALL_FRAME = 36  # Rows. A larger frame is undone in a call of its own.
 
 
 class FrameSearch:
@@ -41,8 +43,11 @@ class FrameSearch:
         freedom: int,
         ending: int,
         ancilla: int = -1,
+        sources: np.ndarray | None = None,
     ) -> None:
-        self.tableau = Tableau(codes, patch, freedom=freedom, ending=ending, ancilla=ancilla)
+        self.tableau = Tableau(
+            codes, patch, freedom=freedom, ending=ending, ancilla=ancilla, sources=sources
+        )
         self.work = 0
         self._valuation, self._ending = valuation, ending
         self._prices = moves.prices(gate, diagonal=not (codes & 1).any(), mirrored=ending == OPEN)
@@ -90,7 +95,7 @@ class FrameSearch:
         On many qubits they can otherwise grow until each covers the whole patch.
         """
         tableau = self.tableau
-        if tableau.patch.fits_word or tableau.ancilla >= 0 or tableau.terms == self._fresh_terms:
+        if tableau.patch.fits_word or not tableau.can_retrace or tableau.terms == self._fresh_terms:
             return False
         growth = spans[tableau.frame_rows :].sum() - self._first_spans[tableau.numbers].sum()
         price = self._prices[moves.FRESH, moves.entangler(1, 2)]
@@ -159,7 +164,9 @@ class FrameSearch:
         if runnable.any() and not tableau.patch.fits_word:
             stop_at = len(chosen) - 1 - runnable.sum() // 7  # The window must keep up.
         elif runnable.any() and terms > _LAST_STAGE:
-            stop_at = len(staying) + runnable.sum() * 2 // 3
+            stop_at = len(staying) + int(
+                runnable.sum() * (0.88 if len(listed) == _MOST_FREE < terms else 2 / 3)
+            )
         elif runnable.any() and frame > _SMALL_FRAME:
             stop_at = len(staying)
         rules = move_search.Rules(
@@ -169,8 +176,6 @@ class FrameSearch:
             freedom=tableau.freedom,
             depth_weight=valuation.depth,
             edges=window.patch.edges,
-            starts=window.patch.starts,
-            arcs=window.patch.arcs,
         )
         rows = np.vstack([window.masks[:, chosen], marks[chosen]])
         limits = move_search.Limits(pace, work, int(stop_at), _PATIENCE)
@@ -200,7 +205,7 @@ class FrameSearch:
         if len(nearest) <= _LAST_STAGE:
             return nearest
         nearest = nearest[np.argsort(spans[nearest], kind="stable")]
-        size = 2048 if patch.size < 16 else 600
+        size = 2048 if patch.size <= _FEW_SITES else _MOST_FREE
         if not patch.is_tabulated:
             # There a row's work grows as the square of its weight, and must fit in the pace.
             size = int(np.clip(pace / (1 + spans[nearest[:size]].mean()) ** 2, 48, 1024))

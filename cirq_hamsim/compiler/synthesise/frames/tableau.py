@@ -34,14 +34,26 @@ class Tableau:
         letters: Shape (sites, rows). The first `frame_rows` rows are the images of each site's
             X, Z and Y, and the others are the terms.
         ancilla: The site of the ancilla that queries the terms, or -1.
+        can_retrace: Whether making the moves backwards undoes the frame.
     """
 
-    def __init__(self, codes: np.ndarray, patch: Patch, *, freedom: int, ending: int, ancilla: int):
+    def __init__(
+        self,
+        codes: np.ndarray,
+        patch: Patch,
+        *,
+        freedom: int,
+        ending: int,
+        ancilla: int,
+        sources: np.ndarray | None = None,
+    ):
+        """With `sources`, HOME means that the state on `sources[s]` ends on s."""
         self.patch, self.freedom, self.ancilla = patch, freedom, ancilla
         self.frame_rows = frame = 0 if ending == OPEN else 3 * patch.size
         sites, letters = np.divmod(np.arange(frame), 3)
         self.letters = np.zeros((patch.size, frame + len(codes)), dtype=np.uint8)
-        self.letters[sites, np.arange(frame)], self.letters[:, frame:] = letters + 1, codes.T
+        self.letters[sites if sources is None else sources[sites], np.arange(frame)] = letters + 1
+        self.letters[:, frame:] = codes.T
         supports = self.letters != 0
         self._fields = np.zeros((5, supports.shape[1]), dtype=np.int64)
         self._fields[_TERM], self._fields[_HOME] = np.arange(-frame, len(codes)), -1
@@ -51,6 +63,7 @@ class Tableau:
             self._fields[_HOME, :frame] = sites
         self._actions: list[np.ndarray] = []
         self._origin = 0
+        self.can_retrace = ancilla < 0 and sources is None
         self.play(np.zeros((0, 3), dtype=np.int64))
 
     @property
@@ -118,8 +131,11 @@ class Tableau:
             return actions, None
         end = 1 + np.flatnonzero(actions[:, TERM] >= 0).max(initial=-1)
         back = _reversed_moves(actions[self._origin : end])
-        may_retrace = self.ancilla < 0 and self._origin <= end
-        if may_retrace and _entanglers(back) < _entanglers(actions[end:]):
+        if (
+            self.can_retrace
+            and self._origin <= end
+            and _entanglers(back) < _entanglers(actions[end:])
+        ):
             return np.concatenate([actions[:end], back]), np.arange(self.patch.size)
         moved = self._fields[_SITE_SUM, ::3]
         # What is left of the frame is a one-qubit Clifford on each site, which is undone last.

@@ -57,7 +57,7 @@ def valuations_for(codes: np.ndarray, *, ordered: bool) -> tuple[Valuation, ...]
     terms, qubits = codes.shape
     if qubits > 62:  # Most terms are far at any time, and must be kept from growing.
         return tuple(each._replace(tail=0.25) for each in _ROTATIONS)
-    return _ROTATIONS[2:] + _ROTATIONS[:2] if terms > 700 and qubits <= 15 else _ROTATIONS
+    return _ROTATIONS[2:] + _ROTATIONS[:2] if terms > 500 and qubits <= 18 else _ROTATIONS
 
 
 @functools.lru_cache(maxsize=256)
@@ -82,4 +82,4 @@ def row_values(valuation: Valuation, *, queried: bool) -> np.ndarray:
         table[
             0, move_search.URGENT - move_search.URGENT_FRAME : 1 - move_search.URGENT_FRAME, 0
         ] = 0
-    return np.rint(_UNIT * table).astype(np.int64)
+    return np.rint(_UNIT * table).astype(np.int64).reshape(-1, len(_SPANS))
