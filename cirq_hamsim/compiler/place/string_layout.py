@@ -18,7 +18,7 @@ def affinities(codes: np.ndarray) -> np.ndarray:
 def anneal(weights: np.ndarray, distances: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Sites for the qubits that make the sum of weight times distance small."""
     count, size = len(weights), len(distances)
-    steps = 30 * count * min(size, 40)
+    steps = 200 * count * min(size, 40)
     padded = np.zeros((size, size), dtype=np.float32)
     # A slight pull between all qubits keeps those that never meet together too.
     padded[:count, :count] = weights / max(weights.sum() / count, 1e-9) + 0.02 / count

@@ -24,7 +24,6 @@ from cirq_hamsim.compiler.synthesise.patch import Patch
 from cirq_hamsim.hamiltonians.layers import side_by_side
 
 _SAMPLES = 3
-_GAIN = 0.83  # What the full work leaves of the gates that a sample takes, beyond three qubits.
 
 
 @attrs.define
@@ -87,7 +86,7 @@ class Assembly:
             task = tasks[np.searchsorted(ends, share * total)]
             found = self._synthesised(task, work * self._weights[task] / total)
             per_term = native_estimate(found, self._gate) * task.patch.size / len(task.letters)
-            gates += per_term * total / _SAMPLES * (_GAIN if task.patch.size > 3 else 1)
+            gates += per_term * total / _SAMPLES
         return gates
 
     @property
