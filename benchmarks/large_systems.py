@@ -8,6 +8,7 @@ Everything runs on one core, and times are processor seconds with the kernels co
 """
 
 import argparse
+import gc
 import itertools
 import os
 import resource
@@ -31,6 +32,7 @@ from tests.simulation.engines import references
 
 
 def timed(function, *arguments, **options):
+    gc.collect()
     start = time.process_time()
     result = function(*arguments, **options)
     return result, time.process_time() - start

@@ -93,3 +93,17 @@ def test_a_result_of_a_mixed_state_with_readout_error():
     assert result.expectation("z", readout_error=True) == pytest.approx(
         0.8 * result.expectation("z")
     )
+
+
+def test_results_of_the_engines_for_large_systems():
+    folder = STORED.with_name("3")
+    cat = hs.Result.from_json((folder / "result.json").read_text())
+    assert set(cat.counts) == {"0" * 60, "1" * 60} and cat.engine == "mps"
+    assert abs(cat.expectation("Z0 Z59") - 1) <= cat.truncation_error("Z0 Z59") < 1e-9
+
+    part = hs.Result.from_json((folder / "checkpoint.json").read_text())
+    expected = (exact(1).conj().T @ ZI @ exact(1))[0, 0].real
+    assert part.observables == ("z",) and part.truncation_is_bound("z") and part.converged
+    assert part.expectation("z") == pytest.approx(expected, abs=2e-3)
+    with pytest.raises(hs.HamsimError, match="has not reached 'x'"):
+        part.expectation("x")

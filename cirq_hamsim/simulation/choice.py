@@ -8,7 +8,6 @@ models of seconds and never clock readings, so the same call always makes the sa
 from __future__ import annotations
 
 import contextlib
-import importlib.util
 import math
 from typing import Any
 
@@ -16,6 +15,7 @@ import attrs
 
 from cirq_hamsim import _progress
 from cirq_hamsim.errors import HamsimError, TooLargeError
+from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.program import Outcome
 from cirq_hamsim.simulation import jobs
 from cirq_hamsim.simulation.distribution.blas import single_threaded
@@ -26,9 +26,11 @@ from cirq_hamsim.simulation.jobs import Planned
 from cirq_hamsim.simulation.problem import Problem
 
 # Below this cost, looking for a cheaper engine would take longer than running.
-_TRIFLING = 0.03
+_TRIFLING = 0.01
 # Trials may take this share of what the best forecast says, and at most so many seconds.
 _TRIAL_SHARE, _TRIAL_SECONDS = 0.15, 3.0
+# By so much `shot_seconds` falls short for the older engines. Checkpoints depend on it as it is.
+_UNDERSTATED = 3.0
 # A forecast must beat a known cost by this factor.
 _CAUTION = 2.0
 # Beyond so many gates, a shot is not even read.
@@ -43,6 +45,7 @@ class _Trial:
     ladder: Ladder
     copies: int
     tolerance: float
+    penalty: float = 0.0
     levels: list[Level] = attrs.field(factory=list)
     is_stuck: bool = False
 
@@ -57,14 +60,10 @@ class _Trial:
     @property
     def forecast(self) -> float:
         """The cost of all that remains."""
-        rest = (
-            0.0
-            if self.is_done
-            else math.inf
-            if self.is_stuck
-            else self.ladder.forecast(self.levels)
-        )
-        return rest + (self.copies - 1) * (self.spent + rest) if rest < math.inf else rest
+        if self.is_stuck:
+            return math.inf
+        rest = 0.0 if self.is_done else self.ladder.forecast(self.levels)
+        return self.penalty + rest + (self.copies - 1) * (self.spent + rest)
 
     @property
     def next_total(self) -> float:
@@ -88,11 +87,7 @@ def choose(problem: Problem) -> Planned:
         return _explained(jobs.plan_job(problem, engine or "mps"), problem, problem)
     cut = problem.cut() or problem
     engine, cost = _best_exact(cut, reads_shot=True)
-    # Trajectories add a statistical error that is usually far above the tolerance.
-    averages = bool(problem.observables) and cut.is_noisy and not _needs_shots(problem)
-    trials = [] if cost < _TRIFLING else _trials(problem, cut, averages)
-    if averages and trials and engine != "density_matrix":
-        engine, cost = None, math.inf
+    trials = [] if cost < _TRIFLING else _trials(problem, cut)
     if (best := _race(trials, cost)) is not None:
         return _explained(_with_levels(best, problem), problem, cut)
     # If no engine can run, the refusal of the one for any size says what is missing.
@@ -103,21 +98,22 @@ def _needs_shots(problem: Problem) -> bool:
     return not problem.bare_opening.is_static or problem.bare_opening.measures
 
 
-def _is_installed(engine: str) -> bool:
-    return importlib.util.find_spec(jobs.EXTRAS[engine]) is not None
+def _sampling_penalty(problem: Problem) -> float:
+    """Makes trajectories the last resort where noise could be averaged exactly.
+
+    Their standard error is usually far above the tolerance.
+    """
+    wants_averages = problem.observables and problem.is_noisy and not problem.runnable.adaptive
+    return problem.limits(1).seconds if wants_averages else 0.0
 
 
 def _best_exact(problem: Problem, *, reads_shot: bool) -> tuple[str | None, float]:
-    """The best engine that holds a whole state, and its cost. None if none can run.
-
-    One that meets the tolerance for the observables comes before one that samples trajectories.
-    """
-    runnable, found = problem.runnable, []
-    by_chance = runnable.adaptive or (reads_shot and problem.branches)
-    terms = sum(len(getattr(each.operator, "paulis", "1")) for each in problem.observables)
-    for engine in ("fast", "density_matrix", "qsim"):
-        if engine == "density_matrix" and not problem.is_noisy:
-            continue
+    """The cheapest engine that holds a whole state, and its cost. None if none can run."""
+    runnable, costs = problem.runnable, {}
+    branches = runnable.adaptive or (reads_shot and problem.branches)
+    operators = [each.operator for each in problem.observables]
+    terms = sum(len(each.paulis) if isinstance(each, PauliHamiltonian) else 1 for each in operators)
+    for engine in ("fast", "qsim", *["density_matrix"] * problem.is_noisy):
         try:
             emulated = jobs.emulator_of(problem, engine) is not None
             sizing.check_memory(runnable, engine, emulated=emulated)
@@ -128,20 +124,13 @@ def _best_exact(problem: Problem, *, reads_shot: bool) -> tuple[str | None, floa
         qubits = sizing.simulated_qubits(runnable, emulated=emulated)
         noisy = problem.noise is not None
         cost = sizing.shot_seconds(runnable, engine, noisy=noisy, emulated=emulated)
+        cost *= 1 if engine == "qsim" else _UNDERSTATED
         cost += sizing.reading_seconds(qubits, terms, engine)
         samples_noise = problem.is_noisy and engine != "density_matrix"
         remeasures = reads_shot and engine != "qsim" and problem.bare_opening.measures
-        cost *= problem.shots if by_chance or samples_noise or remeasures else 1
-        is_practical = cost < problem.limits(1).seconds
-        is_exact = bool(problem.observables) and not (samples_noise or by_chance) and is_practical
-        if engine != "density_matrix" or is_practical:
-            found.append((not is_exact, cost, engine))
-    if not found:
-        return None, math.inf
-    is_sampled, cost, engine = min(found)
-    # A quick sample is no reason to stop looking for the average.
-    is_final = reads_shot or not (is_sampled and problem.observables and problem.is_noisy)
-    return engine, cost if is_final else math.inf
+        cost *= problem.shots if branches or samples_noise or remeasures else 1
+        costs[engine] = cost + (_sampling_penalty(problem) if samples_noise or branches else 0)
+    return min(costs.items(), key=lambda item: item[1], default=(None, math.inf))
 
 
 def _qsim_serves(problem: Problem) -> bool:
@@ -150,7 +139,7 @@ def _qsim_serves(problem: Problem) -> bool:
     qubits = len(problem.runnable.qubits)
     gates = 3 * sizing.gate_count(problem.runnable)
     if (
-        not _is_installed("qsim")
+        not jobs.is_installed("qsim")
         or max(sizes) * sizing.rounding_error(gates, qubits) > problem.tolerance
     ):
         return False
@@ -161,17 +150,16 @@ def _qsim_serves(problem: Problem) -> bool:
     return True
 
 
-def _trials(problem: Problem, cut: Problem, averages: bool) -> list[_Trial]:
+def _trials(problem: Problem, cut: Problem) -> list[_Trial]:
     trials = []
     if problem.observables and not _needs_shots(problem):
         with contextlib.suppress(HamsimError):
-            pauli = jobs.pauli_job(problem)
-            ladder, planned = (
-                pauli.ladder(_typical(problem)),
-                Planned(pauli, "pauli", False, has_counts=False),
+            planned = jobs.plan_job(problem, "pauli")
+            job: Any = planned.job
+            trials.append(
+                _Trial(planned, job.ladder(_typical(problem)), job.chunks, problem.tolerance)
             )
-            trials.append(_Trial(planned, ladder, pauli.chunks, problem.tolerance))
-    if _is_installed("mps") and not (averages and trials):
+    if jobs.is_installed("mps"):
         with contextlib.suppress(HamsimError):
             trials.append(_chain_trial(cut))
     return trials
@@ -188,7 +176,9 @@ def _chain_trial(problem: Problem) -> _Trial:
     planned = jobs.plan_job(problem, "mps")
     job: Any = planned.job
     copies = problem.shots if problem.is_noisy or problem.branches else 1
-    return _Trial(planned, job.worker().ladder(0), copies, problem.tolerance)
+    return _Trial(
+        planned, job.worker().ladder(0), copies, problem.tolerance, _sampling_penalty(problem)
+    )
 
 
 def _race(trials: list[_Trial], exact: float) -> _Trial | None:
@@ -197,9 +187,12 @@ def _race(trials: list[_Trial], exact: float) -> _Trial | None:
         best = min(trials, key=lambda trial: trial.forecast)
         # Early forecasts are poor, so whatever is cheap to learn is learnt first.
         allowance = min(_TRIAL_SECONDS, _TRIAL_SHARE * min(exact, best.spent + best.forecast))
-        chosen = min(trials, key=lambda trial: trial.next_total)
-        if chosen.next_total > allowance or (len(trials) == 1 and math.isinf(exact)):
-            if best.forecast * (1 if best.is_done else _CAUTION) > exact:
+        chosen = min(trials, key=lambda trial: trial.next_total + trial.penalty - best.penalty)
+        if chosen.next_total + chosen.penalty - best.penalty > allowance or (
+            len(trials) == 1 and math.isinf(exact)
+        ):
+            doubt = 0 if best.is_done else (_CAUTION - 1) * (best.forecast - best.penalty)
+            if best.forecast + doubt > exact:
                 return None
             if best.next_total > _TRIAL_SECONDS or (len(trials) == 1 and math.isinf(exact)):
                 return best
@@ -229,4 +222,6 @@ def _explained(planned: Planned, problem: Problem, cut: Problem) -> Planned:
             f", on the {len(cut.runnable.qubits)} of {len(problem.runnable.qubits)} qubits in the "
             "observables' light cone"
         )
+    if _sampling_penalty(cut) and planned.engine not in ("pauli", "density_matrix"):
+        note += ". It samples the noise, and the tolerance does not cover the standard error"
     return planned._replace(notes=(f"{note}.", *planned.notes))

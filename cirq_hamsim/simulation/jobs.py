@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -45,6 +46,11 @@ class Planned(NamedTuple):
     notes: tuple[str, ...] = ()
     is_modelled: bool = False
     has_counts: bool = True
+
+
+def is_installed(engine: str) -> bool:
+    """Whether its library is there. That is not imported, which would take seconds."""
+    return importlib.util.find_spec(EXTRAS[engine]) is not None
 
 
 def plan_job(problem: Problem, engine: str) -> Planned:
@@ -153,7 +159,8 @@ def trajectory_job(problem: Problem, engine: str) -> TrajectoryJob:
     from cirq_hamsim.simulation.distribution.trajectories import TrajectoryJob
     from cirq_hamsim.simulation.engines.mps.engine import layout_of
 
-    import_extra(EXTRAS[engine], extra=engine, purpose=f'engine="{engine}"')
+    if not is_installed(engine):
+        import_extra(EXTRAS[engine], extra=engine, purpose=f'engine="{engine}"')
     if engine == "qsim":
         sizing.check_memory(problem.runnable, engine, emulated=False)
     shots, noisy = problem.shots, problem.is_noisy

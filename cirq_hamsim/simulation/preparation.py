@@ -105,6 +105,8 @@ def prepare(
     job: Any = planned.job
     if planned.compares:
         job = attrs.evolve(job, exact=exact)
+    elif exact is not None:
+        notes += ("No final state was kept, so there is no error or fidelity of the state.",)
     is_exact = planned.engine in EXACT_ENGINES and planned.compares
     if is_exact:
         identity = {"initial state": fingerprint(problem.state + 0.0)}
@@ -208,7 +210,8 @@ def _reference(
         not any_size
         and len(runnable.system if is_plan else runnable.qubits) > _MAX_REFERENCE_QUBITS
     ):
-        return None, ()
+        note = f"This engine finds the exact evolution only up to {_MAX_REFERENCE_QUBITS} qubits."
+        return None, (note,) if is_plan else ()
     state = problem.state
     if isinstance(runnable.plan, Plan):
         try:

@@ -78,7 +78,7 @@ class Problem:
         return Limits(
             self.tolerance,
             seconds if self.time_limit else max(seconds, _LEAST_SECONDS),
-            int(min(self.memory_limit or _MEMORY, sizing.memory() * 0.8)),
+            int(min(self.memory_limit or min(_MEMORY, sizing.memory() / 2), sizing.memory() * 0.8)),
         )
 
     @functools.cached_property

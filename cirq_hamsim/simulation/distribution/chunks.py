@@ -15,7 +15,7 @@ from cirq_hamsim.program import Emulator, Outcome
 from cirq_hamsim.simulation.distribution.blas import single_threaded
 from cirq_hamsim.simulation.engines import sizing
 from cirq_hamsim.simulation.engines.cirq_engine import DensityMatrixEngine, StateVectorEngine
-from cirq_hamsim.simulation.engines.runner import Engine, FinishedShots
+from cirq_hamsim.simulation.engines.runner import ExactEngine, FinishedShots
 from cirq_hamsim.simulation.noise.cirq_noise import CirqNoise
 from cirq_hamsim.simulation.noise.models import (
     CalibratedNoise,
@@ -130,7 +130,7 @@ def bind_noise(noise: object, runnable: Runnable, scale: float) -> Noise | None:
     return None if noise is None else CalibratedNoise(runnable, scale)
 
 
-def make_engine(name: str, runnable: Runnable, noise: Noise | None) -> Engine:
+def make_engine(name: str, runnable: Runnable, noise: Noise | None) -> ExactEngine:
     """One of `EXACT_ENGINES`."""
     if name == "fast":
         # Numba is slow to import.

@@ -16,7 +16,7 @@ from cirq_hamsim.simulation.engines import sizing
 from cirq_hamsim.simulation.engines.mps.engine import Layout, MpsEngine
 from cirq_hamsim.simulation.engines.mps.ladder import MpsLadder, Trajectory
 from cirq_hamsim.simulation.engines.pauli_sums import PauliSums
-from cirq_hamsim.simulation.engines.qsim_engine import QsimEngine, QsimMachine
+from cirq_hamsim.simulation.engines.qsim_engine import QsimEngine
 from cirq_hamsim.simulation.engines.recording import RecordingEngine, RecordingMachine
 from cirq_hamsim.simulation.engines.refinement import Level, Limits, refine
 from cirq_hamsim.simulation.engines.unrolling import Start
@@ -139,8 +139,8 @@ class TrajectoryWorker:
                 level.detail.machine, level.detail.outcome, level.values, truncation, notes
             )
         rng = np.random.default_rng(seed)
+        assert isinstance(engine, QsimEngine)
         machine = engine.begin(job.start, rng)
-        assert isinstance(machine, QsimMachine)
         outcome = engine.play(machine, rng, self._first)
         if job.writes_states:
             machine.settle()

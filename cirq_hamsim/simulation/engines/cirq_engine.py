@@ -16,7 +16,7 @@ import numpy as np
 from cirq_hamsim.gates.composite import Composite
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
 from cirq_hamsim.program import Records
-from cirq_hamsim.simulation.engines.runner import Engine, Machine, resolve, split_system
+from cirq_hamsim.simulation.engines.runner import ExactEngine, Machine, resolve, split_system
 from cirq_hamsim.simulation.instructions import Instruction, check_gate, kraus_of
 
 FUSED_QUBITS = 5
@@ -153,7 +153,7 @@ def _moment(instruction: Instruction) -> cirq.Moment:
     return cirq.Moment.from_ops(operation)
 
 
-class StateVectorEngine(Engine):
+class StateVectorEngine(ExactEngine):
     """`engine="cirq"`: one trajectory a shot on `cirq.Simulator`."""
 
     def keeps(self, instruction: Instruction) -> bool:

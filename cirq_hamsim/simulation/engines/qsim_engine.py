@@ -57,7 +57,8 @@ class QsimEngine(RecordingEngine):
             steps.append(_Step(self._targets(self._axes_of(qubits)), *forms[id(gate)]))
         return steps
 
-    def begin(self, start: Start, rng: np.random.Generator, *options: Any) -> RecordingMachine:
+    def begin(self, start: Start, rng: np.random.Generator) -> QsimMachine:
+        """A machine in the state of `start.factors` or `start.columns`."""
         if start.columns is not None:
             vector = self.whole_state(start.columns).astype(np.complex64).ravel()
             return QsimMachine(self, vector, rng)

@@ -13,7 +13,6 @@ import numpy as np
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.program import Outcome, Records
 from cirq_hamsim.simulation.engines.runner import Block, Engine, Machine, holds_in, native_blocks
-from cirq_hamsim.simulation.engines.unrolling import Start
 from cirq_hamsim.simulation.instructions import Instruction
 
 # The widest gate that is applied as a matrix.
@@ -58,6 +57,9 @@ class RecordingMachine(Machine):
         self.drew, self._qubits, self._rng = False, qubits, rng
         self._records: dict[str, list[np.ndarray]] = {}
         self._waiting: list[_Measurement] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "stopped"}
 
     @abc.abstractmethod
     def _run(self, packed: Any, repetitions: int) -> None:
@@ -142,15 +144,6 @@ class RecordingEngine(Engine):
     @abc.abstractmethod
     def pack(self, instructions: list[Instruction]) -> Any:
         """Gates and channels in the engine's own form."""
-
-    @abc.abstractmethod
-    def begin(self, start: Start, rng: np.random.Generator, *options: Any) -> RecordingMachine:
-        """A machine in the state of `start.factors` or `start.columns`."""
-
-    def start(self, state: np.ndarray, rng: np.random.Generator) -> Machine:
-        factors = np.tile([1, 0j], (len(self.runnable.qubits), 1))
-        spare = len(factors) - len(self.runnable.system)
-        return self.begin(Start(factors, [], state[:: 1 << spare]), rng)
 
     def blocks(self, rng: np.random.Generator) -> Generator[Block, Records, Outcome]:
         return native_blocks(self.runnable, self.noise, rng)

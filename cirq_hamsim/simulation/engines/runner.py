@@ -123,17 +123,9 @@ class Engine(abc.ABC):
     def translate(self, instructions: list[Instruction]) -> list[Any]:
         """Turns instructions into pieces for `Machine.apply`."""
 
-    @abc.abstractmethod
-    def start(self, state: np.ndarray, rng: np.random.Generator) -> Machine:
-        """A machine in a state from `whole_state`, which it may overwrite."""
-
     def blocks(self, rng: np.random.Generator) -> Generator[Block, Records, Outcome]:
         """The runnable's shot."""
         return self.runnable.shot(rng)
-
-    def run_many(self, state: np.ndarray, rng: np.random.Generator, count: int) -> FinishedShots:
-        """Runs several shots from one state of the system."""
-        return FinishedShots.of([self.run(state, rng) for _ in range(count)])
 
     def whole_state(self, state: np.ndarray) -> np.ndarray:
         """The columns of the system's state, with ancillas in |0>. Partners number the columns."""
@@ -142,12 +134,6 @@ class Engine(abc.ABC):
         whole = np.zeros((len(state) << spare, width), dtype=complex)
         whole[:: 1 << spare, : columns.shape[1]] = columns
         return whole
-
-    def run(self, state: np.ndarray, rng: np.random.Generator) -> FinishedShot:
-        """Runs one shot from a state of the system."""
-        machine = self.start(self.whole_state(state), rng)
-        outcome = self.play(machine, rng)
-        return FinishedShot(machine.factor(self._outputs), outcome, machine.take_records())
 
     def play(
         self, machine: Machine, rng: np.random.Generator, first: Sequence[Any] = ()
@@ -216,6 +202,24 @@ class Engine(abc.ABC):
             else:
                 instructions.append(item)
         return pieces + self.translate(instructions)
+
+
+class ExactEngine(Engine):
+    """An engine that starts from a state in full, and hands each final state back."""
+
+    @abc.abstractmethod
+    def start(self, state: np.ndarray, rng: np.random.Generator) -> Machine:
+        """A machine in a state from `whole_state`, which it may overwrite."""
+
+    def run_many(self, state: np.ndarray, rng: np.random.Generator, count: int) -> FinishedShots:
+        """Runs several shots from one state of the system."""
+        return FinishedShots.of([self.run(state, rng) for _ in range(count)])
+
+    def run(self, state: np.ndarray, rng: np.random.Generator) -> FinishedShot:
+        """Runs one shot from a state of the system."""
+        machine = self.start(self.whole_state(state), rng)
+        outcome = self.play(machine, rng)
+        return FinishedShot(machine.factor(self._outputs), outcome, machine.take_records())
 
 
 def native_blocks(

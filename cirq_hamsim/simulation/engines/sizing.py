@@ -110,8 +110,8 @@ def shot_seconds(runnable: Runnable, engine: str, *, noisy: bool, emulated: bool
     if engine == "fast":
         return 5e-5 + gates * (5e-8 + 1e-9 * amplitudes)
     if engine == "qsim":
-        passes = gates * (0.4 if noisy else 0.1) + 30 * measurements
-        return 1e-3 + 1e-5 * gates + 1e-3 * measurements + passes * 1e-9 * amplitudes
+        passes = gates * (0.6 if noisy else 0.2) + 30 * measurements
+        return 1e-3 + 3e-6 * gates + 1e-3 * measurements + passes * 1e-9 * amplitudes
     # In Cirq, a measurement with its reset takes as long as ten gates.
     steps = gates * (10 if noisy else 1) + 10 * measurements
     return 1e-3 + steps * (3e-5 + 4e-9 * amplitudes)
@@ -159,8 +159,9 @@ def check_time(seconds: float, runs: int, runnable: Runnable, engine: str) -> No
 
     It warns of a run that is merely long.
     """
-    quicker = "" if engine == "fast" else ', use engine="fast"'
-    if runnable.plan is not None and not runnable.is_logical:
+    is_slow = engine in ("cirq", "density_matrix")
+    quicker = ', use engine="fast"' if is_slow else ""
+    if runnable.plan is not None and not runnable.is_logical and (is_slow or engine == "fast"):
         quicker = ', use engine="fast" on the plan without compiling it'
     if seconds > MAX_SHOT_SECONDS:
         raise TooLargeError(
@@ -170,7 +171,7 @@ def check_time(seconds: float, runs: int, runnable: Runnable, engine: str) -> No
     if seconds * runs > MAX_LOCAL_SECONDS:
         raise TooLargeError(
             f"{runs:,} shots would take roughly {seconds * runs / 86_400:.2g} days. Ask for fewer, "
-            f"{'' if engine == 'fast' else 'use the fast engine, '}or pass a cluster as executor. "
+            f"{'use the fast engine, ' if is_slow else ''}or pass a cluster as executor. "
             + _TRY_AUTO
         )
     if (minutes := seconds * runs / 60) > _NOTED_SECONDS / 60:
@@ -180,7 +181,7 @@ def check_time(seconds: float, runs: int, runnable: Runnable, engine: str) -> No
             f"This simulation may take roughly {span} of processor time. Ask for a larger error"
             f"{shots}{quicker}, or count the plan with resources().",
             LongRunWarning,
-            stacklevel=4,
+            stacklevel=6,
         )
 
 

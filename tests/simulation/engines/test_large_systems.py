@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings(
     "error::cirq_hamsim.simulation.running.ToleranceWarning",
     "ignore::cirq_hamsim.compiler.compiled.DeviceWarning",
 )
-OBSERVABLES = ["Z2", "X1 X2", "0.5 Y0 Z1 + 0.3 Z0 Z1 Z2 Z3 + 2"]
+OBSERVABLES = ["Z2", "X1 X2", "0.5 Y0 Z1 + 0.3 Z0 Z1 Z2 Z3 + 2", "3 []"]
 a, b, c = cirq.LineQubit.range(3)
 
 
@@ -320,13 +320,13 @@ def test_processes_and_checkpoints_change_nothing(engine, tmp_path, processes):
         return hs.sweep(
             lambda time: hs.compile(trotter(hs.ising(11), time, 2), "willow105"),
             [0.3, 0.6],
-            **{"shots": 3, "seed": 1, "noise": "calibrated", "observables": OBSERVABLES, **more},
+            **{"shots": 4, "seed": 1, "noise": "calibrated", "observables": OBSERVABLES, **more},
             engine=engine,
             reference=False,
         )
 
     def interrupt(done, total):
-        assert total == 6
+        assert total == 8
         if done >= 2:
             raise KeyboardInterrupt
 
@@ -341,6 +341,23 @@ def test_processes_and_checkpoints_change_nothing(engine, tmp_path, processes):
     resumed = series(checkpoint=path, progress=lambda done, total: seen.append(done))
     assert seen[0] >= 2 and resumed.to_json() == whole.to_json()
     assert (whole.truncation_error("Z2") <= 1e-3).all()
+
+
+@pytest.mark.parametrize("observables", [None, ["X20"]])
+def test_what_auto_found_while_choosing_reaches_another_process(observables, processes):
+    options = {"engine": "auto", "observables": observables, "seed": 1}
+    plan = trotter(hs.ising((2, 16)), 0.3, 2)
+    there, here = hs.simulate(plan, executor=processes, **options), hs.simulate(plan, **options)
+    assert there.to_json() == here.to_json()
+    named = hs.simulate(plan, **options | {"engine": here.engine})
+    assert here.summary()["observables"] == named.summary()["observables"]
+
+
+def test_auto_samples_noise_only_where_nothing_can_average_it():
+    compiled = hs.compile(trotter(hs.heisenberg((3, 4)), 3.0, 8), "willow105")
+    options = {"noise": hs.ParametricNoise(two_qubit_error=1e-4), "observables": ["Z5"], "shots": 5}
+    result = hs.simulate(compiled, "01" * 6, engine="auto", time_limit=0.2, **options)
+    assert result.shots == 5 and "does not cover the standard error" in result.notes[0]
 
 
 @pytest.fixture(scope="module")

@@ -23,7 +23,7 @@ from cirq_hamsim.simulation.engines.fast.packing import Stretch, StretchBuilder,
 from cirq_hamsim.simulation.engines.fast.simd import MAX_WIDTH
 from cirq_hamsim.simulation.engines.runner import (
     Block,
-    Engine,
+    ExactEngine,
     FinishedShots,
     Machine,
     holds_in,
@@ -53,7 +53,7 @@ def _sweeps(
     return _Sweeps((x, z, phases, np.cos(angles), np.sin(angles), bool(mirrored)), repetitions)
 
 
-class FastEngine(Engine):
+class FastEngine(ExactEngine):
     """Fuses each block's gates and noise once, and runs the result without the interpreter."""
 
     def __init__(self, runnable: Runnable, noise: Noise | None) -> None:

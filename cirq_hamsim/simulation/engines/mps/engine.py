@@ -6,7 +6,7 @@ import collections
 import functools
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cirq
 import numpy as np
@@ -129,9 +129,10 @@ class MpsEngine(RecordingEngine):
             keys.append((turn, -place if turn % 2 else place))
         return [steps[index] for index in sorted(range(len(steps)), key=keys.__getitem__)]
 
-    def begin(self, start: Start, rng: np.random.Generator, *options: Any) -> MpsMachine:
-        """The options are the largest bond, the weight that a cut may take, and a `Watch`."""
-        max_bond, cutoff, watch = options or (1 << 30, 1e-30, Watch())
+    def begin(
+        self, start: Start, rng: np.random.Generator, max_bond: int, cutoff: float, watch: Watch
+    ) -> MpsMachine:
+        """A machine in the state of `start.factors` or `start.columns`, with a `Chain`'s limits."""
         chain, loose = Chain(self.layout.ranks, max_bond, cutoff), _loose_axes(self.runnable)
         given: list[int] = []
         if start.columns is not None:
