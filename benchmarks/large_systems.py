@@ -93,7 +93,7 @@ def chain(arguments):
 
 def noise(arguments):
     """Every <Z> of 2 x 5 Ising with calibrated noise, against the density matrix."""
-    compiled = hs.compile(trotter(hs.ising((2, 5)), 0.6, 2), "willow105")
+    compiled = hs.compile(trotter(hs.ising((2, 5)), 0.4, 1), "willow105")
     options = {"noise": "calibrated", "observables": [f"Z{i}" for i in range(10)], "seed": 1}
     whole = hs.simulate(compiled, engine="density_matrix", reference=False, **options)
     exact = {name: whole.expectation(name) for name in whole.observables}
@@ -120,10 +120,14 @@ def chip(arguments):
         hs.simulate, compiled, observables=observables, tolerance=1e-2, **options
     )
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    finer = hs.simulate(compiled, observables=observables[::13], tolerance=2e-3, **options)
+    finer = hs.simulate(
+        compiled, observables=observables[3::26], tolerance=3e-3, time_limit=60, **options
+    )
     true, _ = misses(result, {name: finer.expectation(name) for name in finer.observables})
     reported = max(map(result.truncation_error, result.observables))
-    print_header("Engine", "Largest reported", "Largest change at 2e-3", "Seconds", "Peak GB")
+    print_header(
+        "Engine", "Largest reported", "Largest change of four at 3e-3", "Seconds", "Peak GB"
+    )
     print_row(
         [result.engine, f"{reported:.1e}", f"{true.max():.1e}", f"{seconds:.0f}", f"{memory:.2f}"]
     )
@@ -148,7 +152,7 @@ def honesty(arguments):
     print_header("Engine", "Values", "Bounds", "Not converged", "Understated", "Worst", "Median")
     for engine in "pauli", "mps":
         rng, rows = np.random.default_rng(arguments.seed), []
-        for _ in range(30):
+        for _ in range(20):
             shape = [(14,), (2, 7), (3, 4), (3, 5)][rng.integers(4)]
             fields = {"field": rng.uniform(0.5, 2.5), "longitudinal_field": rng.integers(2) * 0.6}
             h = hs.ising(shape, **fields) if rng.random() < 0.6 else hs.heisenberg(shape)
@@ -159,7 +163,7 @@ def honesty(arguments):
             options = {"initial_state": state, "observables": names, "reference": False}
             whole = hs.simulate(plan, engine="fast", **options)
             for tolerance in 3e-2, 3e-3:
-                limits = {"tolerance": tolerance, "time_limit": 2}
+                limits = {"tolerance": tolerance, "time_limit": 1.5}
                 result = hs.simulate(plan, engine=engine, **limits, **options)
                 true, reported = misses(result, {n: whole.expectation(n) for n in names})
                 bounds = map(result.truncation_is_bound, names)
@@ -279,7 +283,7 @@ def libraries(arguments):
 
 
 def auto(arguments):
-    """`engine="auto"` against each engine that runs, and meets the tolerance, in 20 s."""
+    """`engine="auto"` against each engine that runs, and meets the tolerance, in 15 s."""
     line, z = "line:100", {"observables": ["Z7"]}
     every_x = {"observables": [f"X{site}" for site in range(100)]}
     noisy = {"noise": "calibrated", "observables": ["Z2", "X3"]}
@@ -317,13 +321,13 @@ def auto(arguments):
         (
             "Ising on willow105 with noise",
             willow,
-            {**noisy, "observables": all_z[::20], "tolerance": 1e-2},
+            {**noisy, "observables": all_z[::30], "tolerance": 1e-2},
             "pauli",
         ),
     ]
     print_header("Problem", "Seconds", "Chosen", "Its seconds", "Ratio to the best")
     for name, program, options, engines in cases:
-        options = {"time_limit": 20, "reference": False, **options}
+        options = {"time_limit": 15, "reference": False, **options}
         runs = {e: timed(hs.simulate, program, engine=e, **options) for e in engines.split()}
         result, seconds = timed(hs.simulate, program, engine="auto", **options)
         met = {engine: taken for engine, (each, taken) in runs.items() if each.converged}
@@ -341,7 +345,7 @@ def main():
     parser.add_argument(
         "--data", type=Path, default=references.KICKED_ISING, help="their JSON file"
     )
-    parser.add_argument("--time-limit", type=float, default=30, help="for each angle of `deep`")
+    parser.add_argument("--time-limit", type=float, default=10, help="for each angle of `deep`")
     parser.add_argument("--seed", type=int, default=0, help="for `honesty`")
     parser.add_argument("--plot", type=Path, help="where `chip` saves its picture")
     arguments = parser.parse_args()
