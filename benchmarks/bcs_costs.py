@@ -14,7 +14,7 @@ import cirq
 import cirq_google
 import numpy as np
 import scipy.linalg
-from _common import print_header, print_row
+from _common import DATA, print_header, print_row
 from crossovers import problems
 
 import cirq_hamsim as hs
@@ -24,8 +24,9 @@ SMALL = "1 [X0] + 0.5 [Z0]"
 
 
 def counts(**options):
-    """(Qubits, two-qubit gates, queries) for each problem and error."""
-    cases = itertools.product(problems().values(), ERRORS)
+    """(Qubits, two-qubit gates, queries) for each problem and error, and then for HamLib."""
+    public = [(hs.load(path), 1) for path in sorted(DATA.glob("*.txt"))]
+    cases = itertools.product([*problems().values(), *public], ERRORS)
     method = hs.BCS("compressed", **options)
     found = (hs.evolve(h, t, error, method).resources() for (h, t), error in cases)
     return [(each.qubits, each.two_qubit_gates, each.queries) for each in found]
@@ -42,7 +43,7 @@ def report_costs(baseline):
         "Problem", "Error", *(f"{name}: qubits, gates, queries" for name in columns), *ratios
     )
     for (title, error), *cells in zip(
-        itertools.product(problems(), ERRORS), *columns.values(), strict=True
+        itertools.product(problems(), ERRORS), *columns.values(), strict=False
     ):
         undo, amplify, *older = (gates for _, gates, _ in cells)
         texts = [f"{qubits}, {gates:.2e}, {queries:.0f}" for qubits, gates, queries in cells]
@@ -55,6 +56,30 @@ def report_costs(baseline):
                 *(f"{n / undo:.1f}" for n in older),
             ]
         )
+    report_public(columns)
+
+
+def report_public(columns):
+    """The ratios over the HamLib files, whose counts follow those of the problems."""
+    gates = {
+        name: np.array(rows[len(problems()) * len(ERRORS) :]) for name, rows in columns.items()
+    }
+    if not len(gates["undo"]):
+        return
+    print()
+    print_header("HamLib, t = 1", "Error", "Least", "Median", "Greatest", "Files at 2 or more")
+    for top, bottom in (("baseline", "undo"), ("undo", "amplify"))[len(columns) < 3 :]:
+        for k, error in enumerate(ERRORS):
+            ratios = (gates[top][:, 1] / gates[bottom][:, 1])[k :: len(ERRORS)]
+            spread = (f"{value:.1f}" for value in np.percentile(ratios, [0, 50, 100]))
+            print_row(
+                [
+                    f"{top} / {bottom}",
+                    f"{error:.0e}",
+                    *spread,
+                    f"{(ratios >= 2).sum()} of {len(ratios)}",
+                ]
+            )
 
 
 def report_shares():

@@ -50,7 +50,9 @@ class Correction(abc.ABC):
             queries += window.repeats * (selects * weight + 2 * corrections)
             merging = 48 * (window.width + 1) * corrections
             gates += window.repeats * weight * (selects * locate + faults * search + merging)
-        return queries, gates + queries * 30 * (encoding.terms.offset_bits + 1)
+        return queries, gates + queries * encoding.terms.rough_select_gates(
+            encoding.windows[0].width
+        )
 
 
 class Undo(Correction):

@@ -173,7 +173,7 @@ class Planner:
     def truncated(
         self, kinds: Sequence[type[Truncated]], orders: Sequence[int], correction: Correction
     ) -> list[SegmentedPlan]:
-        """A plan for each kind of encoding."""
+        """A few plans for each kind of encoding."""
         jumps = self._uncut.jumps * abs(self.task.time)
         formulas = [self._formula(order).across(jumps) for order in orders]
         if 2 in orders and (smooth := self._smooth_formula()):

@@ -18,15 +18,19 @@ from cirq_hamsim.methods.bcs.corrections import Correction
 from cirq_hamsim.methods.bcs.formula import FormulaError
 from cirq_hamsim.methods.bcs.segments import fewest_segments
 from cirq_hamsim.methods.bcs.truncated import Truncated
+from cirq_hamsim.methods.bcs.unary import Unary
 from cirq_hamsim.methods.plan import Task
 from cirq_hamsim.methods.terms.base import EqualTerms, Splitting
 from cirq_hamsim.methods.terms.mirrored import MirroredTerms
+from cirq_hamsim.methods.terms.paulis import PauliSplitting
 from cirq_hamsim.methods.terms.timeline import Timeline
 
 # The shares that are tried: for the rounding, and then for the formula of what that leaves.
 _ROUNDING_SHARES = (0.85, 0.4)
 _FORMULA_SHARES = (0.9, 0.4)
 _PADDED_CHOICES = 4
+# Rough counts misjudge a table of terms, so the best shape of each width within this factor stays.
+_DOUBT, _MOST_COUNTED = 1.3, 3
 # Multiples of the fewest segments.
 _SEGMENT_FACTORS = tuple(2 ** (quarter / 4) for quarter in range(8))
 _FACTORS_TO_FIT = _SEGMENT_FACTORS + tuple(2 ** (half / 2) for half in range(4, 21))
@@ -83,16 +87,15 @@ class ShapeSearch:
     _made: dict[tuple[float, int], EqualTerms] = attrs.field(factory=dict, init=False)
 
     def best(self, kinds: Sequence[type[Truncated]]) -> list[Shape]:
-        """For each kind of encoding, the best shape that was found."""
+        """For each kind of encoding, the few shapes that are worth counting exactly."""
         choices = self._choices()
-        shapes = [self._best(kind, choices) for kind in kinds]
         if self.steps or not self.task.hamiltonian.is_time_dependent:
-            return shapes
-        # The terms of H(t) depend on the steps, so those of a single step have stood in for them.
-        shapes = [self._remade(shape) for shape in shapes]
+            return [shape for kind in kinds for shape in self._best(kind, choices)]
+        # The terms of H(t) depend on the steps, so those of a single step stand in for them.
+        shapes = [self._remade(self._best(kind, choices)[0]) for kind in kinds]
         if any(shape.error > self.room for shape in shapes):
             choices = [choice._replace(charge=choice.tolerance) for choice in choices]
-            shapes = [self._remade(self._best(kind, choices)) for kind in kinds]
+            shapes = [self._remade(self._best(kind, choices)[0]) for kind in kinds]
         return shapes
 
     def _min_bits(self, scale: float = 1.0) -> int:
@@ -123,7 +126,7 @@ class ShapeSearch:
             made += [(each, made[0][1]) for each in itertools.islice(fitting, _PADDED_CHOICES)]
         return [_Rounded(terms, tolerance, terms.rounding * duration) for terms, tolerance in made]
 
-    def _best(self, kind: type[Truncated], choices: Sequence[_Rounded]) -> Shape:
+    def _best(self, kind: type[Truncated], choices: Sequence[_Rounded]) -> list[Shape]:
         shapes = [
             self._shape(kind, choice, formula, *division)
             for choice, formula in itertools.product(choices, self.formulas)
@@ -136,11 +139,18 @@ class ShapeSearch:
         is_free = self.task.error is None and self.steps and self.max_weight
         fitting = [shape for shape in shapes if is_free or shape.error <= self.room]
         if not fitting and self.task.error is not None:
-            return min(shapes, key=lambda shape: shape.error)
+            return [min(shapes, key=lambda shape: shape.error)]
         # An oracle's own gates may be unknown, so the queries count as well as the gates.
-        return min(
-            fitting or shapes, key=lambda s: math.prod(self.correction.rough_cost(s.encoding))
+        ranked = sorted(
+            ((math.prod(self.correction.rough_cost(s.encoding)), s) for s in fitting or shapes),
+            key=lambda pair: pair[0],
         )
+        by_bits: dict[int, Shape] = {}
+        for price, shape in ranked:
+            if price <= _DOUBT * ranked[0][0]:
+                by_bits.setdefault(shape.encoding.terms.offset_bits, shape)
+        is_table = isinstance(self.splitting, PauliSplitting) and kind is not Unary
+        return list(by_bits.values())[: _MOST_COUNTED if is_table else 1]
 
     def _divisions(self, choice: _Rounded, formula: FormulaError) -> Iterator[tuple[int, float]]:
         """Steps, and a limit on a segment's hazard, with which all segments are equal."""

@@ -118,7 +118,7 @@ class Truncated(Encoding):
         if self.num_ancillas > _MAX_ANCILLAS:
             raise TooLargeError(
                 f"The {self.name} encoding would need {self.num_ancillas:.2g} control qubits here. "
-                'Use encoding="compressed", or simulate the plan with engine="fast".'
+                'Use encoding="compressed", or count the plan with resources().'
             )
         return fresh_ancillas(self.register, self.num_ancillas, prefix="control")
 

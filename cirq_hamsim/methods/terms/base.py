@@ -180,6 +180,10 @@ class EqualTerms(abc.ABC):
         the offset.
         """
 
+    def rough_select_gates(self, width: int) -> float:
+        """About how many two-qubit gates `select` has, found without building anything."""
+        return 30 * (self.offset_bits + 1)
+
     def select_cost(self, width: int, start: int, stop: int) -> tuple[Cost, Cost]:
         """The mean cost of `select`, and a bound on each of its counts.
 

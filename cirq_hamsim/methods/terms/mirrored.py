@@ -31,6 +31,9 @@ class MirroredTerms(EqualTerms):
         is_reversed = width and start >> self._bits & 1
         return MirroredSelect(select, width, reverse_only=True) if is_reversed else select
 
+    def rough_select_gates(self, width: int) -> float:
+        return self._sweeps.rough_select_gates(width)
+
     def _window_costs(self, width: int, first: int, last: int) -> Iterable[tuple[Cost, int]]:
         if width > self._bits:
             mirror = Cost(two_qubit_gates=2 * self._bits)

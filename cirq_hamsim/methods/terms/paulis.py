@@ -157,6 +157,12 @@ class _EqualPaulis(EqualTerms):
             self._tables[key] = table
         return PauliSelect(table, self._codes.size, width - bits)
 
+    def rough_select_gates(self, width: int) -> float:
+        bits = min(width, self.offset_bits)
+        strings = math.ldexp(len(self._strings), bits - self.offset_bits)
+        compared = max(0, bits - math.log2(max(strings, 1)))
+        return 5 + min(strings, 3) * 7 * compared + strings * (30 + compared)
+
     def _table(self, start: int, width: int) -> Pieces:
         return Pieces.window(self._offsets.edges, self._strings, start, width)
 
