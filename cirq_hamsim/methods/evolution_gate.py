@@ -73,7 +73,7 @@ class EvolutionGate(Composite):
             )
         if isinstance(self.plan, LinePlan):
             raise NotApplicableError(
-                f"A gate keeps its phase under a control, and {self.plan.method} does not. Use "
+                f"A gate keeps its phase under a control, and {self.plan.method} may not. Use "
                 '"trotter", or call evolve().'
             )
         # Reading the plan refuses bad input now, and not in the middle of a simulation.

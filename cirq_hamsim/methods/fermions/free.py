@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from cirq_hamsim.methods.tasks import pauli_form
 
 _NAME = "free-fermion"
 _MOST_QUBITS = 400
+_MOST_PHASED_QUBITS = 64  # Finding the global phase takes a time that grows as the fourth power.
 # By the code of the letter that stands for Z: the codes that stand for I, X, Z and Y.
 _FRAMES = np.array([[0, 1, 2, 3], [0, 3, 1, 2], [0, 1, 2, 3], [0, 2, 3, 1]])
 _TRIES = 4
@@ -69,14 +71,19 @@ class Quadratic(NamedTuple):
         ]
         return cls(line, frames, np.array(planes, dtype=np.int64).reshape(-1, 3))
 
-    def rotation(self, angles: np.ndarray) -> tuple[np.ndarray, float]:
-        """The R of exp(-i Σ angles[j] P_j), and an allowance for its rounding."""
+    def generator(self, angles: np.ndarray) -> np.ndarray:
+        """The logarithm of the R of exp(-i Σ angles[j] P_j)."""
         p, q, signs = self.planes.T
-        generator = np.zeros((2 * len(self.line),) * 2)
-        generator[q, p] = 2 * signs * angles
-        rates, modes = np.linalg.eigh(1j * (generator - generator.T))
-        rounding = 4 * UNIT_ROUNDING * len(rates) * (np.abs(rates).max() + len(rates))
-        return ((modes * np.exp(-1j * rates)) @ modes.conj().T).real, float(rounding)
+        lower = np.zeros((2 * len(self.line),) * 2)
+        lower[q, p] = 2 * signs * angles
+        return lower - lower.T
+
+
+def _rotation(generator: np.ndarray) -> tuple[np.ndarray, float]:
+    """Its exponential, and an allowance for the rounding."""
+    rates, modes = np.linalg.eigh(1j * generator)
+    rounding = 4 * UNIT_ROUNDING * len(rates) * (np.abs(rates).max() + len(rates))
+    return ((modes * np.exp(-1j * rates)) @ modes.conj().T).real, float(rounding)
 
 
 def _lines(codes: np.ndarray) -> Iterator[np.ndarray]:
@@ -95,6 +102,15 @@ class FreeFermionPlan(LinePlan):
     """At most n(n - 1)/2 gates on pairs of neighbours, for any time."""
 
     method = _NAME
+    turns: list[matchgates.Turn]
+    generator: np.ndarray
+
+    @functools.cached_property
+    def phase(self) -> float:
+        if len(self.system_qubits) > _MOST_PHASED_QUBITS:
+            return 0.0
+        identity = pauli_form(self.task, _NAME).identity
+        return identity * self.time + matchgates.phase_of(self.turns, self.generator)
 
 
 @attrs.frozen
@@ -112,7 +128,8 @@ class FreeFermions(Method):
             )
         if task.question.guarantee == "proven":
             raise NotApplicableError(f"The error of {_NAME} is verified, and not proven.")
-        matrix, rounding = quadratic.rotation(terms.coefficients * task.time)
+        generator = quadratic.generator(terms.coefficients * task.time)
+        matrix, rounding = _rotation(generator)
         room = (task.error or 0) - rounding
         turns, missed = _fewest_turns(matrix, room)
         if task.error is not None and missed > room:
@@ -125,6 +142,8 @@ class FreeFermions(Method):
             gate=as_gate(rotations, quadratic.line, quadratic.frames),
             parts={"omitted gates": missed, "rounding allowance": rounding},
             kind="verified",
+            turns=turns,
+            generator=generator,
             chosen={"matchgates": math.ceil(sum(len(each.letters) > 1 for each in rotations) / 2)},
         )
 

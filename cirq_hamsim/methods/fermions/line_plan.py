@@ -14,12 +14,13 @@ from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 from cirq_hamsim.methods.fermions.matchgates import Rotation
 from cirq_hamsim.methods.plan import Plan, Task
+from cirq_hamsim.methods.tasks import phase_operations
 from cirq_hamsim.program import Section
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
 class LinePlan(Plan):
-    """It is right up to a global phase."""
+    """Unless a subclass knows its `phase`, it is right up to a global one."""
 
     task: Task
     gate: PauliSweeps
@@ -39,12 +40,17 @@ class LinePlan(Plan):
     def parameters(self) -> Mapping[str, Any]:
         return self.chosen
 
+    @property
+    def phase(self) -> float:
+        """The φ of the factor exp(-iφ) that the gate lacks."""
+        return 0.0
+
     def cost(self) -> Cost:
         return self.gate.cost()
 
     def sections(self, *, attempts: int = 1) -> Sequence[Section]:
         sweeps = [self.gate.on(*self.system_qubits)] if len(self.gate.paulis) else []
-        return [Section(cirq.FrozenCircuit(sweeps))]
+        return [Section(cirq.FrozenCircuit(sweeps, phase_operations(self.phase)))]
 
 
 def as_gate(

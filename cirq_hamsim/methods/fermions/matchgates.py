@@ -9,10 +9,11 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 
 class Turn(NamedTuple):
@@ -50,13 +51,17 @@ def plane_of(first: int, letters: str) -> tuple[int, int, int]:
 
 def rotations_of(turns: Iterable[Turn]) -> Iterator[Rotation]:
     """The same product, up to a phase. A turn that spans more than two qubits must be by π."""
-    for p, q, angle in turns:
-        first, between = p // 2, q // 2 - p // 2 - 1
-        letters = "Z" if between < 0 else "YX"[p % 2] + "Z" * between + "XY"[q % 2]
+    for turn in turns:
+        first, letters, angle = turn.p // 2, _letters(turn), turn.angle
         if angle == math.pi:
             yield from (Rotation(first + k, each, math.pi / 2) for k, each in enumerate(letters))
         else:
             yield Rotation(first, letters, plane_of(first, letters)[2] * angle / 2)
+
+
+def _letters(turn: Turn) -> str:
+    between = turn.q // 2 - turn.p // 2 - 1
+    return "Z" if between < 0 else "YX"[turn.p % 2] + "Z" * between + "XY"[turn.q % 2]
 
 
 def decompose(matrix: np.ndarray, negligible: float) -> list[Turn]:
@@ -125,3 +130,32 @@ def distance(turns: Iterable[Turn], matrix: np.ndarray) -> float:
         turn.apply(product)
     halves = np.linalg.svd(product - matrix, compute_uv=False) / 2
     return float(np.arcsin(np.minimum(halves, 1)).sum() / 2)
+
+
+def phase_of(turns: Sequence[Turn], generator: np.ndarray) -> float:
+    """The angle by which the turns' rotations lag behind the evolution whose R is exp(generator).
+
+    R fixes a product of turns up to its sign. That is read from <r|turns|e> / <r|e> for an
+    eigenstate e, turn by turn with Wick's theorem. The state r is near e but generic, so that no
+    overlap on the way vanishes by symmetry.
+    """
+    size, rng = len(generator), np.random.default_rng(0)
+    noise = rng.normal(size=(2, size, size)) / size
+    splitting, tilt = noise - noise.transpose(0, 2, 1)
+    # The splitting parts the modes of zero energy into pairs.
+    rates, modes = np.linalg.eigh(1j * (generator + 1e-4 * splitting))
+    lowering, raising = np.split(modes, 2, axis=1)
+    energy = -rates[size // 2 :].sum() / 2
+    basis = np.hstack([scipy.linalg.expm(0.2 * tilt) @ raising, lowering])
+    pairs = 2 * basis[:, : size // 2] @ np.linalg.inv(basis)[: size // 2]  # <r|γ(a)γ(b)|e> / <r|e>
+    overlap, quarters = cmath.exp(1j * energy), 0
+    for turn in turns:
+        p, q, angle = turn
+        ratio = math.cos(angle / 2) - math.sin(angle / 2) * pairs[p, q]
+        columns = pairs[:, [p, q]]
+        pairs += (columns * [1, -1]) @ (columns.T[::-1] * (math.sin(angle / 2) / ratio))
+        overlap *= ratio / abs(ratio)
+        if angle == math.pi:  # It is -i sign P, and each of its rotations is -i times a letter.
+            letters = _letters(turn)
+            quarters += plane_of(p // 2, letters)[2] - len(letters)
+    return math.pi * ((overlap.real < 0) + quarters % 4 / 2)

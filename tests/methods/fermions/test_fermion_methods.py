@@ -32,10 +32,28 @@ def up_to_a_phase(circuit, plan):
 @pytest.mark.parametrize("time, error", [(0.1, 1e-2), (-np.pi / 2, 1e-9), (300.0, 1e-9)])
 def test_free_fermions_meet_the_error_at_any_time(name, time, error):
     plan = hs.evolve(h := QUADRATIC[name], time, error, "free-fermion")
-    assert up_to_a_phase(plan.circuit(), plan) <= plan.error_bound + 1e-12 <= error
+    difference = plan.circuit().unitary(qubit_order=h.qubits) - exact(h, time)
+    assert np.linalg.norm(difference, 2) <= plan.error_bound + 1e-12 <= error
     gates = count(cirq.decompose_once(next(plan.circuit().all_operations()))).two_qubit_gates
     assert gates == plan.resources().two_qubit_gates <= h.num_qubits * (h.num_qubits - 1)
     assert true_error(plan, ("01+" * 2)[: h.num_qubits]) <= error
+
+
+@pytest.mark.parametrize("time", [0.7, np.pi, 40.0])
+def test_a_long_chain_of_free_fermions_keeps_its_phase(time):
+    # Hopping leaves the vacuum alone, and a chain of pairs keeps the state a product.
+    h = hs.heisenberg(
+        nx.Graph([(2 * k, 2 * k + 1) for k in range(32)]), coupling=(1, 1, 0), field=0.3
+    )
+    circuit = cirq.Circuit(
+        cirq.decompose_once(op, [op])
+        for op in hs.evolve(h, time, 1e-9, "free-fermion").circuit().all_operations()
+    )
+    amplitude = np.prod([op.gate.coefficient for op in circuit.all_operations() if not op.qubits])
+    for pair in zip(h.qubits[::2], h.qubits[1::2], strict=True):
+        own = [op for op in circuit.all_operations() if op.qubits and op.qubits[0] in pair]
+        amplitude *= cirq.Circuit(own).unitary(qubit_order=pair)[0, 0]
+    assert amplitude == pytest.approx(np.exp(-64j * 0.3 * time))
 
 
 def test_auto_takes_free_fermions_whose_cost_does_not_grow():
