@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ParamSpec, TypeVar
 
 import attrs
@@ -17,7 +17,7 @@ import numpy as np
 import sympy
 
 from cirq_hamsim.errors import HamsimError, check_real
-from cirq_hamsim.hamiltonians.base import Hamiltonian
+from cirq_hamsim.hamiltonians.base import FermionForm, Hamiltonian
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 
@@ -33,17 +33,28 @@ class SymbolicSum:
     paulis: PauliStrings
     coefficients: tuple[sympy.Expr, ...]
     identity: sympy.Expr
+    _fermions: FermionForm | None = None
 
     @classmethod
     def of(cls, terms: PauliHamiltonian) -> SymbolicSum:
         """The same numbers, as expressions."""
         values = tuple(map(sympy.Float, terms.coefficients.tolist()))
-        return cls(terms.qubits, terms.paulis, values, sympy.Float(terms.identity))
+        form = terms._fermions and terms._fermions.without_operator()
+        return cls(terms.qubits, terms.paulis, values, sympy.Float(terms.identity), form)
 
     def with_numbers(self, values: Any, identity: float = 0.0) -> PauliHamiltonian:
         """The same strings with other coefficients. Those that are 0 drop out."""
         kept = np.flatnonzero(values)
-        return PauliHamiltonian(self.qubits, self.paulis[kept], np.array(values)[kept], identity)
+        terms = PauliHamiltonian(self.qubits, self.paulis[kept], np.array(values)[kept], identity)
+        return terms.with_fermions(self._fermions)
+
+    def state(self, occupied: Iterable[int]) -> str:
+        """As `Hamiltonian.state`."""
+        return self.with_numbers([]).state(occupied)
+
+    def observable(self, operator: Any) -> Hamiltonian:
+        """As `Hamiltonian.observable`."""
+        return self.with_numbers([]).observable(operator)
 
     def _parameter_names_(self) -> set[str]:
         return set(cirq.parameter_names([*self.coefficients, self.identity]))
@@ -53,7 +64,7 @@ class SymbolicSum:
         *values, identity = found = [resolver.value_of(each, recursive) for each in given]
         if cirq.parameter_names(found):
             values, identity = list(map(sympy.sympify, values)), sympy.sympify(identity)
-            return SymbolicSum(self.qubits, self.paulis, tuple(values), identity)
+            return attrs.evolve(self, coefficients=tuple(values), identity=identity)
         *values, identity = map(real_value, given, found)
         return self.with_numbers(values, identity)
 
@@ -104,7 +115,7 @@ def symbolic_sum(build: Callable[[Any], Hamiltonian], source: Any) -> SymbolicSu
             "coefficients. Give them values first."
         )
     *sums, identity = (sympy.Add(*(w * f for f, w in p.items() if w)) for p in parts.values())
-    return SymbolicSum(whole.qubits, whole.paulis, tuple(sums), identity)
+    return attrs.evolve(SymbolicSum.of(whole), coefficients=tuple(sums), identity=identity)
 
 
 def takes_symbols(model: Callable[_P, _R]) -> Callable[_P, _R]:

@@ -180,6 +180,20 @@ def test_long_steps_in_another_order_get_their_warning_with_their_value():
         hs.sample(compiled, hs.Sampler("line:6"), shots=1, params={"t": 3})
 
 
+def test_fermions_with_symbols_keep_their_encoding():
+    symbolic, numeric = (hs.hubbard(3, interaction=each, mapping="auto") for each in (g, 2.0))
+    state, method = symbolic.state([0, 3]), hs.Trotter(2, steps=2, reorder=False)
+    assert state == numeric.state([0, 3]) != hs.hubbard(3).state([0, 3])
+    density = {"n": "1 [3^ 3]"}
+    compiled = hs.compile(hs.evolve(symbolic, t, method=method), "line:6")
+    (found,) = hs.simulate(compiled, state, observables=density, params={"t": 0.5, "g": 2})
+    expected = hs.simulate(hs.evolve(numeric, 0.5, method=method), state, observables=density)
+    assert found.expectation("n") == pytest.approx(expected.expectation("n"))
+    assert found.expectation(symbolic.observable("1 [3^ 3]")) == pytest.approx(
+        found.expectation("n")
+    )
+
+
 def test_mistakes_are_named():
     compiled = hs.compile(hs.evolve(hs.ising(2, field=g), t, method=STEPS), "line:2")
     driven = hs.TimeDependent([("t", "1 [X0]")])

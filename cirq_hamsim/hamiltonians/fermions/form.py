@@ -64,6 +64,10 @@ class Fermions:
         """The same on other qubits."""
         return attrs.evolve(self, qubits=qubits)
 
+    def without_operator(self) -> Fermions:
+        """The encoding alone, for terms that get other coefficients."""
+        return attrs.evolve(self, products=None, integrals=None)
+
     def bits(self, occupied: Iterable[int], system: Sequence[cirq.Qid]) -> str:
         """The basis state of the system in which just these modes are occupied."""
         is_list = isinstance(occupied, Iterable) and not isinstance(occupied, str)
