@@ -10,6 +10,7 @@ import functools
 import resource
 import statistics
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,8 @@ def hindsight(hamiltonian, duration, error, device, letters, strings):
     for order in (4, 2):
         for steps in range(1, 200):
             plan = hs.evolve(hamiltonian, duration, method=hs.Trotter(order, steps=steps))
-            compiled = hs.compile(plan, device, "cz")
+            with warnings.catch_warnings(action="ignore"):  # that few steps have no bound
+                compiled = hs.compile(plan, device, "cz")
             if compiled.two_qubit_gates >= best:
                 break
             if vector_error(compiled, letters, strings) <= error:

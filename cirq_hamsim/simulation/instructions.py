@@ -219,7 +219,8 @@ def _parts(instruction: Instruction) -> list[Instruction | Loop] | None:
     if isinstance(gate, cirq.MeasurementGate):
         return None
     if isinstance(gate, Composite):
-        if hasattr(gate, "_apply_unitary_"):
+        # The shortcut of the sweeps only runs their rotations in turn.
+        if hasattr(gate, "_apply_unitary_") and not isinstance(gate, PauliSweeps):
             cost = gate_cost(gate)
             if (
                 cost.scratch

@@ -80,7 +80,7 @@ def test_post_selected_bcs_runs_on_the_quantum_virtual_machine(device, processor
     engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(
         processor, simulator_class=cirq.Simulator, seed=1
     )
-    samples = hs.sample(compiled, engine.get_sampler(processor), "10", shots=20)
+    samples = hs.sample(compiled, engine.get_sampler(processor), "10", shots=60)
     for circuit in samples.circuits:
         engine.get_processor(processor).get_device().validate_circuit(circuit)
         measured = [op for op in circuit.all_operations() if cirq.is_measurement(op)]

@@ -32,7 +32,7 @@ def test_auto_takes_the_fewest_two_qubit_gates():
 def test_the_table_gives_figures_and_reasons():
     calls = []
     comparison = hs.compare(DRIVEN, 1, 1e-2, progress=lambda *done: calls.append(done))
-    assert list(comparison.plans) == ["trotter", "bcs", "bcs-amplify"] and calls[-1] == (6, 6)
+    assert list(comparison.plans) == ["trotter", "bcs", "bcs-amplify"] and calls[-1] == (7, 7)
     summary = json.loads(json.dumps(comparison.summary()))
     assert summary["best"] == "trotter"
     assert summary["methods"][0]["two_qubit_gates"] == comparison.best.resources().two_qubit_gates

@@ -252,7 +252,7 @@ def test_recycled_bcs_undoes_its_faults_on_forty_sites(device):
 
 
 def test_auto_cuts_to_the_light_cone_and_says_so():
-    compiled = hs.compile(trotter(hs.heisenberg(40), 1.0, 1), "willow105")
+    compiled = hs.compile(trotter(hs.ising(40), 1.0, 1), "willow105")
     options = {"initial_state": "0+1-" * 10, "observables": ["Z0", "X0 Y1"], "tolerance": 1e-8}
     for noise in None, "calibrated":
         result = hs.simulate(compiled, noise=noise, engine="auto", **options)

@@ -183,7 +183,7 @@ def test_a_sweep_of_settings_has_independent_streams():
         ({"initial_state": [1, 1, 0, 0]}, "norm 1"),
         ({"initial_state": [math.nan, 0, 0, 0]}, "norm 1"),
         ({"initial_state": [0.6, 0.8]}, "4 amplitudes"),
-        ({"initial_state": None}, "initial_state must be"),
+        ({"initial_state": object()}, "initial_state must be"),
         ({"shots": 0}, "shots"),
         ({"shots": 10**12}, "records of"),
         ({"seed": -1}, "seed"),
@@ -200,7 +200,7 @@ def test_bad_arguments_are_named(options, cause):
 
 
 def test_an_emulated_plan_may_have_thousands_of_ancillas():
-    plan = hs.evolve(PAIR, 0.2, 1e-12, hs.BCS("compressed", max_weight=20))
+    plan = hs.evolve(PAIR, 0.2, 1e-12, hs.BCS("compressed", max_weight=50))
     assert len(plan.ancillas) > 1_100
     first, second = (hs.simulate(plan, shots=1, seed=seed, engine="fast") for seed in (1, 2))
     assert (first + second).error < 1e-12

@@ -118,7 +118,8 @@ def _in_order(codes: np.ndarray, clusters: Clusters, route: Route) -> list[np.nd
     parts: list[np.ndarray | _Block] = [local_actions(codes, clusters.singles, np.array(sites))]
     rows: list[tuple[int, ...]] = []
     latest: dict[int, _Block | None] = {}
-    for time, swap in enumerate([*route.swaps.tolist(), []]):
+    swaps: list[list[int]] = [*route.swaps.tolist(), []]
+    for time, swap in enumerate(swaps):
         coming, ready = {qubits[site] for site in swap}, due[time]
         if len(ready) > 1:
             ready = [ready[k] for k in side_by_side([clusters.qubits[i] for i in ready])]
