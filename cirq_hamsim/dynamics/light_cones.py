@@ -1,6 +1,6 @@
 """How far an observable can be moved by the terms that cross the edge of a cluster of qubits.
 
-These are Lieb-Robinson bounds, which hold for every state. docs/questions.md has the proof.
+These are Lieb-Robinson bounds, which hold for every state. docs/proofs/questions.md has the proof.
 """
 
 from __future__ import annotations

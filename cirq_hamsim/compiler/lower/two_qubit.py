@@ -1,7 +1,7 @@
 """Any two-qubit unitary from the fewest native gates, in closed form.
 
 CZ is a ZZ rotation by c = π/4 between one-qubit gates, and SYC is a SWAP and a ZZ rotation by
-c = 5π/24. One construction therefore serves both: docs/compiling.md derives it. The formulas for
+c = 5π/24. One construction therefore serves both: see docs/proofs/native_gates.md. Formulas for
 sqrt-iSWAP are those of Huang and others (arXiv:2105.06074), rearranged so that nothing cancels.
 """
 

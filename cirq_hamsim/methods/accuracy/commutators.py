@@ -2,7 +2,7 @@
 
 Two strings commute or anticommute, and in the second case the commutator of aP and bQ has norm
 2|ab|. So each sum is a weighted count of small subgraphs of the anticommutation graph.
-docs/methods.md has the proofs.
+docs/proofs/product_formulas.md has the proofs.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """The laws of the walk of attempts and undos, and the caps that follow from them.
 
 One attempt's faults are stochastically smaller than Poisson(hazard), where the hazard is at most
-MAX_HAZARD. docs/algorithm.md derives each formula from that.
+MAX_HAZARD. docs/proofs/bcs.md derives each formula from that.
 """
 
 from __future__ import annotations

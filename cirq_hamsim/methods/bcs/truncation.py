@@ -14,7 +14,7 @@ def truncation_error(size: int, angle: float, max_weight: int) -> float:
     """A bound on half the diamond distance between a truncated attempt and an ideal one.
 
     The record of faults counts as part of the output, so this also limits the mean error of
-    single shots, and not only that of their mixture. docs/algorithm.md has the proof.
+    single shots, and not only that of their mixture. docs/proofs/bcs.md has the proof.
     """
     return _heavy(size, angle, max_weight) * (2 + math.sqrt(2) * _GAIN ** (max_weight + 1))
 

@@ -66,7 +66,7 @@ class Grid:
 
 @attrs.frozen(kw_only=True, slots=False)
 class Timeline:
-    """Stretches of time, in each of which the steps are equal. docs/sparse.md has the proofs.
+    """Stretches of time, in each of which the steps are equal: see docs/proofs/terms.md.
 
     Attributes:
         time: The length of the whole evolution, with its sign.

@@ -1,4 +1,4 @@
-"""Proven bounds on the error of a product formula. docs/methods.md has the proofs."""
+"""Proven bounds on the error of a product formula: see docs/proofs/product_formulas.md."""
 
 from __future__ import annotations
 
