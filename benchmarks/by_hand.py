@@ -41,7 +41,7 @@ def fixed_steps():
         ("Ising, whole chip", whole_chip, 2, 10, willow, "3,640, 80"),
         ("Hubbard, 8", hubbard(8), 1, 10, ("sycamore53", "sqrt_iswap"), "440"),
         ("Hubbard, 20", hubbard(20), 2, 10, willow, "1,560 on a straight ladder"),
-        ("Hubbard, 6 x 6", hubbard((6, 6)), 2, 3, willow, "about 4,400, 300"),
+        ("Hubbard, 6 x 6", hubbard((6, 6)), 2, 3, willow, ""),
         ("Hubbard, 5 x 7", hubbard((5, 7)), 2, 3, willow, ""),
         ("Hubbard, 4 x 4 torus", hubbard((4, 4), periodic=True), 2, 3, willow, ""),
         ("Hubbard, 6 x 6, default mapping", hs.hubbard((6, 6)), 2, 3, willow, ""),

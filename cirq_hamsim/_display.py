@@ -20,6 +20,11 @@ def figure(value: object) -> str:
     return str(value)
 
 
+def counted(count: int, noun: str) -> str:
+    """As in "1 qubit" and "1,024 qubits"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def text_table(rows: Iterable[Iterable[str]]) -> str:
     """Aligned columns."""
     cells = [[printable(cell) for cell in row] for row in rows]
@@ -46,6 +51,10 @@ class Tabular(abc.ABC):
 
     def _repr_html_(self) -> str:
         return html_table(self.rows())
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
+        # IPython would otherwise store the repr, which may list every number.
+        return {"text/plain": str(self)}
 
 
 def chance(probability: float) -> str:

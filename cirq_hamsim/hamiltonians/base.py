@@ -7,12 +7,21 @@ from typing import Any, Protocol
 import cirq
 import scipy.sparse
 
+from cirq_hamsim._display import Tabular, counted
 from cirq_hamsim.errors import HamsimError
+
+# A longer sum is printed in part.
+SHOWN_TERMS = 8
 
 
 def qubit_tuple(qubits: Iterable[cirq.Qid]) -> tuple[cirq.Qid, ...]:
     """The converter of a `qubits` field. Type checkers cannot follow `tuple` itself there."""
     return tuple(qubits)
+
+
+def first_few(terms: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """The rows to print of a sum."""
+    return terms if len(terms) <= SHOWN_TERMS else [*terms[:SHOWN_TERMS], ("...", "")]
 
 
 class FermionForm(Protocol):
@@ -30,7 +39,7 @@ class FermionForm(Protocol):
     def operator(self, source: Any, system: tuple[cirq.Qid, ...]) -> "Hamiltonian": ...
 
 
-class Hamiltonian(abc.ABC):
+class Hamiltonian(Tabular):
     """A Hermitian operator on qubits, which may depend on time.
 
     Make one with `load`, `as_hamiltonian`, `TimeDependent` or `SparseOracle`.
@@ -72,6 +81,13 @@ class Hamiltonian(abc.ABC):
                 "is no reference state. List the occupied modes with state([...])."
             )
         return self.state(occupied)
+
+    def rows(self) -> list[tuple[str, str]]:
+        """What it is, and its first few terms."""
+        return [("Hamiltonian", f"{self._kind()} on {counted(self.num_qubits, 'qubit')}")]
+
+    def _kind(self) -> str:
+        return type(self).__name__
 
     def _form(self, wanted: str) -> FermionForm:
         if self._fermions is None:

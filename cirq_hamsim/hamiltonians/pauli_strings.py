@@ -10,6 +10,9 @@ import numpy as np
 
 from cirq_hamsim._values import Value, frozen_array
 
+# A string's X and Z bits, with qubit q at bit q.
+Masks = tuple[int, int]
+
 _LETTERS = np.frombuffer(b"IXZY", dtype=np.uint8)  # indexed by x + 2z
 
 
@@ -77,3 +80,20 @@ class PauliStrings(Value):
         codes = self.codes().astype(np.int64)
         places = 1 << np.arange(self.num_qubits - 1, -1, -1, dtype=np.int64)
         return (codes & 1) @ places, (codes >> 1) @ places
+
+
+def row_masks(x: np.ndarray, z: np.ndarray, row: int) -> Masks:
+    """One row of packed strings."""
+    first, second = (int.from_bytes(w[row].astype("<u8").tobytes(), "little") for w in (x, z))
+    return first, second
+
+
+def indexed_label(masks: Masks) -> str:
+    """Spells a string as "X0 Z2". The identity is empty."""
+    x, z = masks
+    factors, rest = [], x | z
+    while rest:
+        qubit = (rest & -rest).bit_length() - 1
+        factors.append(f"{'IXZY'[(x >> qubit & 1) + 2 * (z >> qubit & 1)]}{qubit}")
+        rest &= rest - 1
+    return " ".join(factors)

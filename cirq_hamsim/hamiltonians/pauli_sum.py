@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import copy
+import itertools
+import textwrap
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
@@ -10,10 +13,17 @@ import cirq
 import numpy as np
 import scipy.sparse
 
+from cirq_hamsim._display import counted
 from cirq_hamsim._values import Value, frozen_array
 from cirq_hamsim.errors import TooLargeError
-from cirq_hamsim.hamiltonians.base import FermionForm, Hamiltonian, qubit_tuple
-from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
+from cirq_hamsim.hamiltonians.base import (
+    SHOWN_TERMS,
+    FermionForm,
+    Hamiltonian,
+    first_few,
+    qubit_tuple,
+)
+from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings, indexed_label, row_masks
 
 MAX_MATRIX_ENTRIES = 1 << 26
 
@@ -48,6 +58,23 @@ class PauliHamiltonian(Value, Hamiltonian):
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_kept_form": self._fermions}
+
+    def indexed_terms(self) -> Iterator[tuple[str, float]]:
+        """Labels such as "X0 Z2" with their coefficients. The constant comes first, as ""."""
+        if self.identity or not len(self.paulis):
+            yield "", float(self.identity)
+        for row, coefficient in enumerate(self.coefficients.tolist()):
+            yield indexed_label(row_masks(self.paulis.x, self.paulis.z, row)), coefficient
+
+    def _kind(self) -> str:
+        return counted(len(self.paulis) + bool(self.identity), "Pauli term")
+
+    def rows(self) -> list[tuple[str, str]]:
+        shown = [
+            (f"{value: .6g}", textwrap.shorten(label or "I", 70, placeholder=" ..."))
+            for label, value in itertools.islice(self.indexed_terms(), SHOWN_TERMS + 1)
+        ]
+        return [*super().rows(), *first_few(shown)]
 
     def matrix(self, t: float = 0.0) -> scipy.sparse.csr_matrix:
         size = 1 << self.num_qubits

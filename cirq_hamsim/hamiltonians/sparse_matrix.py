@@ -16,5 +16,8 @@ class MatrixHamiltonian(Hamiltonian):
     qubits: tuple[cirq.Qid, ...] = attrs.field(converter=qubit_tuple)
     entries: scipy.sparse.csr_matrix
 
+    def _kind(self) -> str:
+        return f"a matrix with {self.entries.nnz:,} nonzero entries"
+
     def matrix(self, t: float = 0.0) -> scipy.sparse.csr_matrix:
         return self.entries.copy()

@@ -304,6 +304,10 @@ class SparseOracle(Hamiltonian):
                 rows[column, index], values[column, index] = row, value
         return Columns(rows, values)
 
+    def _kind(self) -> str:
+        driven = " time-dependent" if self.is_time_dependent else ""
+        return f"a {self.sparsity}-sparse{driven} oracle, with entries up to {self.max_entry:g},"
+
     def matrix(self, t: float = 0.0) -> scipy.sparse.csr_matrix:
         rows, values = self.columns(t)
         columns, indices = np.nonzero(values)

@@ -12,7 +12,7 @@ import numpy as np
 
 from cirq_hamsim.errors import HamsimError, TooLargeError
 from cirq_hamsim.hamiltonians import limits
-from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
+from cirq_hamsim.hamiltonians.pauli_strings import Masks, PauliStrings, indexed_label, row_masks
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 
 # An imaginary part counts as rounding below these shares of its own term and of the largest one.
@@ -23,7 +23,6 @@ _X_BITS = str.maketrans("IXYZixyz", "01100110")
 _Z_BITS = str.maketrans("IXYZixyz", "00110011")
 _I_POWERS = (1, 1j, -1, -1j)
 
-Masks = tuple[int, int]
 """A Pauli string as (x, z): bit q of x is set for X or Y on qubit q, and of z for Z or Y."""
 
 
@@ -33,17 +32,6 @@ def multiply(left: Masks, right: Masks) -> tuple[Masks, complex]:
     power = (left[0] & left[1]).bit_count() + (right[0] & right[1]).bit_count()
     power += 2 * (left[1] & right[0]).bit_count() - (x & z).bit_count()
     return (x, z), _I_POWERS[power % 4]
-
-
-def indexed_label(masks: Masks) -> str:
-    """Spells a string as "X0 Z2". The identity is empty."""
-    x, z = masks
-    factors, rest = [], x | z
-    while rest:
-        qubit = (rest & -rest).bit_length() - 1
-        factors.append(f"{'IXZY'[(x >> qubit & 1) + 2 * (z >> qubit & 1)]}{qubit}")
-        rest &= rest - 1
-    return " ".join(factors)
 
 
 def check_qubit_count(count: int) -> None:
@@ -194,12 +182,6 @@ class TermCollector:
                 rows[start:stop, :words] = np.frombuffer(half, dtype="<u8").reshape(-1, words)
             start = stop
         return x, z
-
-
-def row_masks(x: np.ndarray, z: np.ndarray, row: int) -> Masks:
-    """One row of packed strings."""
-    first, second = (int.from_bytes(w[row].astype("<u8").tobytes(), "little") for w in (x, z))
-    return first, second
 
 
 def _not_finite(masks: Masks, value: complex) -> HamsimError:

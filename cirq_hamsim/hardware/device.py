@@ -9,6 +9,8 @@ import attrs
 import cirq
 import networkx as nx
 
+from cirq_hamsim._display import Tabular, figure
+
 Pair = tuple[cirq.Qid, cirq.Qid]
 
 
@@ -54,7 +56,7 @@ class Calibration:
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False)
-class Device:
+class Device(Tabular):
     """A quantum processor. Make one with `as_device`.
 
     Attributes:
@@ -92,6 +94,20 @@ class Device:
         dead = {pair for pair in pairs if not any(self.works(gate, pair) for gate in self.gates)}
         object.__setattr__(self, "couplers", tuple(pair for pair in pairs if pair not in dead))
         object.__setattr__(self, "_dead", tuple(sorted(dead)))
+
+    def rows(self) -> list[tuple[str, str]]:
+        """Its size and abilities."""
+        facts = {
+            "device": self.name,
+            "qubits": len(self.qubits),
+            "couplers": len(self.couplers),
+            **({"dead couplers": len(self._dead)} if self._dead else {}),
+            "gates": ", ".join(self.gates),
+            "reset": self.reset,
+            "feed-forward": self.feed_forward,
+            "calibrated": self.calibration is not None,
+        }
+        return [(name, figure(value)) for name, value in facts.items()]
 
     @property
     def dead_couplers(self) -> tuple[Pair, ...]:

@@ -19,9 +19,10 @@ from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.formats.constants import constant_value, is_constant
 from cirq_hamsim.hamiltonians.formats.labels import check_label_cell, is_label_cell, split_label
 from cirq_hamsim.hamiltonians.formats.reading import Reading
+from cirq_hamsim.hamiltonians.pauli_strings import Masks
 from cirq_hamsim.hamiltonians.schedules.formula_text import mentions_time, parse_formula
 from cirq_hamsim.hamiltonians.schedules.scheduled_sum import ScheduledSum
-from cirq_hamsim.hamiltonians.term_collector import Masks, TermCollector
+from cirq_hamsim.hamiltonians.term_collector import TermCollector
 
 _PARTS = {"real": 0, "re": 0, "r": 0, "imag": 1, "im": 1, "i": 1, "imaginary": 1}
 _TYPE_TAGS = {"cirq_type", "__complex__", "__type__", "type"}

@@ -3,28 +3,17 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse
 
 from cirq_hamsim._files import check_size
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
-from cirq_hamsim.hamiltonians.term_collector import indexed_label, row_masks
-
-
-def indexed_terms(hamiltonian: PauliHamiltonian) -> Iterator[tuple[str, float]]:
-    """Labels such as "X0 Z2" with their coefficients. The constant, with label "", comes first."""
-    paulis = hamiltonian.paulis
-    if hamiltonian.identity or not len(paulis):
-        yield "", float(hamiltonian.identity)
-    for row, coefficient in enumerate(hamiltonian.coefficients.tolist()):
-        yield indexed_label(row_masks(paulis.x, paulis.z, row)), coefficient
 
 
 def openfermion_text(hamiltonian: PauliHamiltonian) -> str:
     """What `openfermion.QubitOperator` reads. A zero term keeps an idle last qubit."""
-    terms = [f"{coefficient!r} [{label}]" for label, coefficient in indexed_terms(hamiltonian)]
+    terms = [f"{coefficient!r} [{label}]" for label, coefficient in hamiltonian.indexed_terms()]
     last, paulis = hamiltonian.num_qubits - 1, hamiltonian.paulis
     if last and not ((paulis.x[:, -1] | paulis.z[:, -1]) >> np.uint64(last % 64)).any():
         terms.append(f"0.0 [Z{last}]")

@@ -11,6 +11,7 @@ import itertools
 import math
 import numbers
 import operator
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -170,6 +171,11 @@ class Formula(Schedule):
                 "time may be left: substitute the others."
             )
         _ = self._tree
+
+    def __str__(self) -> str:
+        return textwrap.shorten(
+            sympy.sstr(self.expression, full_prec=False), 50, placeholder=" ..."
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula, (self.expression,)
@@ -386,6 +392,9 @@ class Samples(Value, Schedule, Branch):
         if len(stalls := np.flatnonzero(np.diff(self.times) <= 0)):
             before, after = self.times[stalls[0] : stalls[0] + 2]
             raise HamsimError(f"A table's times must rise, but {after} follows {before}.")
+
+    def __str__(self) -> str:
+        return f"a table of {len(self.times):,} points"
 
     def _check(self, *times: float) -> None:
         first, last = self.times[0], self.times[-1]

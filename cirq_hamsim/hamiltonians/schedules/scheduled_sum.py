@@ -11,8 +11,9 @@ import attrs
 import cirq
 import scipy.sparse
 
+from cirq_hamsim._display import counted
 from cirq_hamsim.errors import HamsimError, InputWarning
-from cirq_hamsim.hamiltonians.base import FermionForm, Hamiltonian
+from cirq_hamsim.hamiltonians.base import SHOWN_TERMS, FermionForm, Hamiltonian, first_few
 from cirq_hamsim.hamiltonians.matrices import check_shape
 from cirq_hamsim.hamiltonians.relabelling import has_named_qubits, on_qubits
 from cirq_hamsim.hamiltonians.schedules.coefficients import Formula, Schedule, as_schedule
@@ -67,6 +68,13 @@ class ScheduledSum(Hamiltonian):
     def _fermions(self) -> FermionForm | None:
         forms = [operator._fermions for _, operator in self.terms if operator._fermions]
         return max(forms, key=lambda form: len(form.qubits), default=None)
+
+    def _kind(self) -> str:
+        return counted(len(self.terms), "scheduled part")
+
+    def rows(self) -> list[tuple[str, str]]:
+        shown = [(str(f), part._kind().rstrip(",")) for f, part in self.terms[: SHOWN_TERMS + 1]]
+        return [*super().rows(), *first_few(shown)]
 
     def matrix(self, t: float = 0.0) -> scipy.sparse.csr_matrix:
         pairs = zip(self.terms, self._matrices, strict=True)

@@ -24,7 +24,6 @@ from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.formats.reading import Reading
 from cirq_hamsim.hamiltonians.formats.sink import Sink, check_parts, is_coefficient
-from cirq_hamsim.hamiltonians.formats.writing import indexed_terms
 from cirq_hamsim.hamiltonians.matrices import check_entries, check_shape, from_matrix
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.hamiltonians.relabelling import renamed
@@ -209,7 +208,7 @@ def _rows_text(rows: list[str], indent: str) -> str:
 
 def _body_text(hamiltonian: Any, indent: str) -> str:
     if isinstance(hamiltonian, PauliHamiltonian):
-        rows = [f'["{label or "I"}", {value!r}]' for label, value in indexed_terms(hamiltonian)]
+        rows = [f'["{label or "I"}", {value!r}]' for label, value in hamiltonian.indexed_terms()]
         return f'"terms": {_rows_text(rows, indent)}'
     if isinstance(hamiltonian, MatrixHamiltonian):
         matrix = hamiltonian.entries.tocoo()

@@ -14,7 +14,8 @@ from cirq_hamsim.hamiltonians import limits
 from cirq_hamsim.hamiltonians.formats.constants import CONSTANT, constant_value
 from cirq_hamsim.hamiltonians.formats.labels import DENSE, FACTOR, INDEXED
 from cirq_hamsim.hamiltonians.formats.sink import Sink
-from cirq_hamsim.hamiltonians.term_collector import Masks, multiply
+from cirq_hamsim.hamiltonians.pauli_strings import Masks
+from cirq_hamsim.hamiltonians.term_collector import multiply
 
 Term = tuple[Masks, complex]
 
