@@ -4,6 +4,8 @@ import abc
 import html
 from collections.abc import Iterable
 
+_MOST_ROWS, _MOST_COLUMNS = 60, 12
+
 
 def printable(text: str) -> str:
     """Replaces control characters, which a terminal would obey, with spaces."""
@@ -39,6 +41,17 @@ def html_table(rows: Iterable[Iterable[str]]) -> str:
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
+def abridged(rows: Iterable[Iterable[str]]) -> list[list[str]]:
+    """A table without the middle of its rows or columns, if they are very many. Notes stay."""
+    cells = [list(row) for row in rows]
+    notes = [row for row in cells if row[0] == "note"]
+    if len(cells) - len(notes) > _MOST_ROWS:
+        body = [row for row in cells if row[0] != "note"]
+        gap = [f"... {len(body) - 20:,} more in rows()", *[""] * (len(body[0]) - 1)]
+        cells = [*body[:16], gap, *body[-4:], *notes]
+    return [row if len(row) <= _MOST_COLUMNS else [*row[:6], "...", row[-1]] for row in cells]
+
+
 class Tabular(abc.ABC):
     """Something that shows itself as a table, in a terminal and in a notebook."""
 
@@ -47,10 +60,10 @@ class Tabular(abc.ABC):
         """The table's cells."""
 
     def __str__(self) -> str:
-        return text_table(self.rows())
+        return text_table(abridged(self.rows()))
 
     def _repr_html_(self) -> str:
-        return html_table(self.rows())
+        return html_table(abridged(self.rows()))
 
     def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
         # IPython would otherwise store the repr, which may list every number.

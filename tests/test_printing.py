@@ -1,3 +1,4 @@
+import cirq
 import numpy as np
 import pytest
 
@@ -29,6 +30,27 @@ def plan():
     return hs.evolve(hs.heisenberg(4), 0.3, 1e-2, "trotter")
 
 
+def many_values():
+    plan = hs.evolve(hs.ising(95), 0.1, method=hs.Trotter(1, steps=1))
+    return hs.simulate(plan, engine="pauli", observables=[f"Z{site}" for site in range(95)])
+
+
+def test_a_long_table_keeps_its_notes_and_all_its_rows():
+    result = many_values()
+    assert result.notes and all(note in str(result) for note in result.notes)
+    assert sum(label.startswith("<Z") for label, _ in result.rows()) == 95
+
+
+def test_a_scan_without_shots_has_no_columns_for_them():
+    series = hs.sweep(
+        lambda t: cirq.Circuit(cirq.rx(t).on_each(cirq.LineQubit.range(20))),
+        [1],
+        engine="pauli",
+        observables=["Z0"],
+    )
+    assert series.rows()[0] == ["value", "<Z0>"]
+
+
 @pytest.mark.parametrize(
     ("make", "fact"),
     [
@@ -39,6 +61,7 @@ def plan():
         (lambda: hs.TimeDependent([(f"t + {k}", f"X{k}") for k in range(40)]), "40 scheduled"),
         (lambda: hs.as_device("willow105"), "182"),
         (plan, "trotter"),
+        (many_values, "more in rows()"),
         (lambda: hs.compile(plan(), "willow105"), "willow105"),
         (lambda: hs.simulate(plan(), shots=3), "fidelity"),
     ],
@@ -48,5 +71,5 @@ def test_everything_prints_briefly_in_a_terminal_and_a_notebook(make, fact):
     value = make()
     shown, _ = formatters.DisplayFormatter().format(value)
     for text in str(value), shown["text/plain"], shown["text/html"]:
-        assert fact in text and len(text) < 3000
+        assert fact in text and len(text) < 4000
     assert max(map(len, str(value).splitlines())) <= 100

@@ -25,20 +25,46 @@ def layered_sequences(paulis: PauliStrings) -> list[np.ndarray]:
     graph = anticommutation_graph(paulis)
     if graph is None or not len(paulis):
         return []
-    codes = sparse_codes(paulis)
-    supports = [tuple(row.tolist()) for row in np.split(codes.indices, codes.indptr[1:-1])]
-    blocks: dict[Support, list[int]] = collections.defaultdict(list)
+    supports = _supports(paulis)
     singles = [term for term, support in enumerate(supports) if len(support) < 2]
-    for term in by_flips(paulis).tolist():
-        if len(supports[term]) > 1:
-            blocks[supports[term]].append(term)
-    # Taking a lattice's bonds direction by direction gives the regular colouring.
-    listed = sorted(blocks, key=lambda support: (support[-1] - support[0], support))
-    layers = _commuting_layers([blocks[listed[index]] for index in side_by_side(listed)], graph)
+    layers = _commuting_layers(_coloured_blocks(by_flips(paulis).tolist(), supports), graph)
     layers.sort(key=len, reverse=True)
     # One-qubit terms would keep an end layer from merging, so they go inside if they can.
     layers = [*layers[:1], *layers[2:], singles, *layers[1:2]]
     return [np.array(list(itertools.chain(*way)), dtype=np.int64) for way in (layers, layers[::-1])]
+
+
+def shallow_sequence(paulis: PauliStrings) -> np.ndarray:
+    """The listed product in few layers. Only strings that commute pass each other."""
+    graph = anticommutation_graph(paulis)
+    if graph is None or not len(paulis):
+        return np.arange(len(paulis))
+    layer_of = np.full(len(paulis), -1)
+    layers: dict[int, list[int]] = collections.defaultdict(list)
+    for term, clashing in enumerate(np.split(graph.indices, graph.indptr[1:-1])):
+        layer_of[term] = layer = int(layer_of[clashing].max(initial=-1)) + 1
+        layers[layer].append(term)
+    supports, sequence = _supports(paulis), []
+    for terms in layers.values():
+        sequence += [term for term in terms if len(supports[term]) < 2]
+        sequence += itertools.chain(*_coloured_blocks(terms, supports))
+    return np.array(sequence, dtype=np.int64)
+
+
+def _supports(paulis: PauliStrings) -> list[Support]:
+    codes = sparse_codes(paulis)
+    return [tuple(row.tolist()) for row in np.split(codes.indices, codes.indptr[1:-1])]
+
+
+def _coloured_blocks(terms: list[int], supports: list[Support]) -> list[list[int]]:
+    """The terms on two or more qubits in blocks, with those on separate qubits together."""
+    blocks: dict[Support, list[int]] = collections.defaultdict(list)
+    for term in terms:
+        if len(supports[term]) > 1:
+            blocks[supports[term]].append(term)
+    # Taking a lattice's bonds direction by direction gives the regular colouring.
+    listed = sorted(blocks, key=lambda support: (support[-1] - support[0], support))
+    return [blocks[listed[index]] for index in side_by_side(listed)]
 
 
 def by_flips(paulis: PauliStrings) -> np.ndarray:

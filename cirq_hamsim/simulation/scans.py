@@ -113,7 +113,10 @@ class Sweep(Tabular):
                     *(texts.get(name, "") for name in noisy),
                 ]
             )
-        return rows
+        # An engine without shots leaves some columns with nothing to say.
+        idle = {3} if all(result.fidelity is None for result in self) else set()
+        idle |= set() if any(result.shots for result in self) else {1, 2}
+        return [[cell for column, cell in enumerate(row) if column not in idle] for row in rows]
 
     def __repr__(self) -> str:
         return f"<Sweep over {len(self)} values>"

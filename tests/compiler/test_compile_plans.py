@@ -188,3 +188,15 @@ def test_an_opaque_oracle_is_refused_by_name():
     oracle = hs.SparseOracle(lambda column, i, t: (column ^ 1, 1.0), 2, 1, 1.0)
     with pytest.raises(hs.HamsimError, match="opaque"):
         hs.compile(hs.evolve(oracle, 0.1, 0.1, RECYCLED), "grid:10x10")
+
+
+@pytest.mark.parametrize("as_plan", [True, False])
+def test_commuting_bonds_run_side_by_side_in_a_kept_order(as_plan):
+    device = hs.as_device("heavy_hex:27")
+    kicks = [0.3 * cirq.X(qubit) for qubit in device.qubits]
+    bonds = [-np.pi / 4 * cirq.Z(a) * cirq.Z(b) for a, b in device.couplers]
+    program = hs.evolve(kicks + bonds, 4, method=hs.Trotter(1, steps=4, reorder=False))
+    if not as_plan:
+        bonds = [cirq.ZZ(*pair) ** -0.5 for pair in device.couplers]
+        program = cirq.Circuit([cirq.rx(0.6).on_each(device.qubits), bonds] * 4)
+    assert hs.compile(program, device).two_qubit_depth == 4 * 3

@@ -20,6 +20,7 @@ from cirq_hamsim.compiler.synthesise.network import (
     FREE,
     HOME,
     OPEN,
+    STRICT,
     TERM,
     Network,
     local_actions,
@@ -30,7 +31,7 @@ from cirq_hamsim.compiler.synthesise.network import (
 from cirq_hamsim.compiler.synthesise.problem import Candidate, Place, Problem
 from cirq_hamsim.gates.pauli_sweeps import step_gates, sweeps_cost
 from cirq_hamsim.hamiltonians.commutation import free_ends, keeps_product
-from cirq_hamsim.hamiltonians.layers import layered_sequences
+from cirq_hamsim.hamiltonians.layers import layered_sequences, shallow_sequence
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 
 _LARGEST_CLUSTER = 10
@@ -144,13 +145,13 @@ def directly(problem: Problem) -> Network | None:
     if layout is None or (coupling.distances[np.ix_(layout, layout)][linked] > 1).any():
         return None
     sequence = np.arange(len(problem.codes))
-    if problem.freedom == FREE:
+    if problem.freedom != STRICT:
         sequence = _shortest_sequence(problem)
     return Network(local_actions(problem.codes, sequence, layout), layout, np.arange(coupling.size))
 
 
 def _shortest_sequence(problem: Problem) -> np.ndarray:
-    """Of the listed sequence and the layered ones, that with the fewest gates and least depth."""
+    """Of the listed sequence and those in layers, that with the fewest gates and least depth."""
     paulis = PauliStrings.from_codes(problem.codes)
     pairs = [tuple(row.nonzero()[0].tolist()) for row in problem.codes]
 
@@ -169,7 +170,8 @@ def _shortest_sequence(problem: Problem) -> np.ndarray:
         # Where all else is equal, the circuit stays the very product that was listed.
         return *gates, max(depths)[0], not keeps_product(paulis, sequence)
 
-    return min([np.arange(len(paulis)), *layered_sequences(paulis)], key=rank)
+    others = layered_sequences(paulis) if problem.freedom == FREE else [shallow_sequence(paulis)]
+    return min([np.arange(len(paulis)), *others], key=rank)
 
 
 def in_frame(

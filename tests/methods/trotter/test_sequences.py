@@ -7,6 +7,7 @@ import cirq
 import networkx as nx
 import numpy as np
 import pytest
+import scipy.linalg
 import sympy
 
 import cirq_hamsim as hs
@@ -14,7 +15,7 @@ from cirq_hamsim.gates.composite import count
 from cirq_hamsim.gates.pair_rotation import PairRotation
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
 from cirq_hamsim.hamiltonians import commutation
-from cirq_hamsim.hamiltonians.layers import layered_sequences, side_by_side
+from cirq_hamsim.hamiltonians.layers import layered_sequences, shallow_sequence, side_by_side
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
 from tests.methods.references import pauli, sweeps_matrix, true_error
 from tests.support import apply, assert_matches_decomposition
@@ -145,3 +146,18 @@ def test_auto_never_takes_one_random_draw():
     assert "average over shots" in str(drawn) and "average over shots" in str(table)
     with pytest.warns(UserWarning, match="one random draw"):
         drawn.circuit()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_shallow_sequence_is_the_listed_product(seed):
+    rng = np.random.default_rng(seed)
+    codes = np.zeros((30, 5), dtype=np.uint8)
+    for row in codes:
+        row[rng.choice(5, rng.integers(1, 3), replace=False)] = rng.choice([1, 2, 2, 2, 3])
+    paulis, angles = PauliStrings.from_codes(codes), rng.normal(size=30)
+    matrices = [cirq.unitary(cirq.DensePauliString(label)) for label in paulis.labels()]
+    turns = [scipy.linalg.expm(1j * a * m) for a, m in zip(angles, matrices, strict=True)]
+    sequence = shallow_sequence(paulis).tolist()
+    assert sequence != sorted(sequence) == list(range(30))
+    found = np.linalg.multi_dot([turns[term] for term in sequence])
+    np.testing.assert_allclose(found, np.linalg.multi_dot(turns), atol=1e-12)
