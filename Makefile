@@ -17,8 +17,8 @@ lint: .venv/ready
 
 # `make tutorials STORE=--overwrite` also stores the outputs in the notebooks.
 tutorials: .venv/ready
-	PATH="$(CURDIR)/.venv/bin:$$PATH" .venv/bin/pytest --nbmake --nbmake-timeout=120 $(STORE) \
-		--durations=6 -q tutorials
+	TQDM_DISABLE=1 PATH="$(CURDIR)/.venv/bin:$$PATH" .venv/bin/pytest --nbmake \
+		--nbmake-timeout=300 $(STORE) --durations=9 -q tutorials
 
 wheel: .venv/ready
 	PYTHON="$(CURDIR)/.venv/bin/python" .ci/check-install

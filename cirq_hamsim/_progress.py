@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import contextvars
+import os
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -17,7 +18,7 @@ _FORMAT = "{desc}: {percentage:3.0f}%|{bar:20}| {elapsed}"
 def shown(*, unless: bool = False) -> Iterator[None]:
     """Lets `report` draw a bar, in a terminal or a notebook. Nested uses share the outer bar."""
     is_watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
-    if unless or _BAR.get() is not None or not is_watched:
+    if unless or _BAR.get() is not None or not is_watched or os.environ.get("TQDM_DISABLE"):
         yield
         return
     import tqdm

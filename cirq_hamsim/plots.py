@@ -272,8 +272,14 @@ def _places(device: Device) -> dict[cirq.Qid, tuple[float, float]]:
     grid = [qubit for qubit in device.qubits if isinstance(qubit, cirq.GridQubit)]
     if len(grid) == len(device.qubits):
         return {qubit: (qubit.col, -qubit.row) for qubit in grid}
-    arrange = nx.kamada_kawai_layout if len(device.qubits) <= 300 else nx.spectral_layout
-    return {qubit: (x, y) for qubit, (x, y) in arrange(device.graph).items()}
+    graph = device.graph
+    if len(graph) > 300:
+        places = nx.spectral_layout(graph)
+    else:
+        # From the usual start on a circle, a lattice ends up twisted.
+        is_sheet = nx.is_connected(graph) and nx.diameter(graph) > 8 and nx.cycle_basis(graph)
+        places = nx.kamada_kawai_layout(graph, pos=nx.spectral_layout(graph) if is_sheet else None)
+    return {qubit: (x, y) for qubit, (x, y) in places.items()}
 
 
 def _frame(ax: Axes, places: Mapping[cirq.Qid, tuple[float, float]], title: str) -> None:

@@ -6,6 +6,7 @@ import functools
 from collections.abc import Sequence
 
 import attrs
+import cirq
 import numpy as np
 
 from cirq_hamsim._values import frozen_array
@@ -24,9 +25,15 @@ def _complex(values: object) -> np.ndarray:
 
 @attrs.frozen(eq=False, slots=False)
 class InitialState:
-    """A pure state. `amplitudes` has shape (qubits, 2) for a product, and else is the vector."""
+    """A pure state.
+
+    Attributes:
+        amplitudes: Of shape (qubits, 2) for a product, and else the vector.
+        circuit: How the user prepares it, if it is entangled and was given so.
+    """
 
     amplitudes: np.ndarray = attrs.field(converter=_complex)
+    circuit: cirq.FrozenCircuit | None = None
 
     @classmethod
     def of_vector(cls, vector: np.ndarray) -> InitialState:

@@ -30,6 +30,8 @@ def native_turn(matrix: np.ndarray, qubit: cirq.Qid) -> list[cirq.Operation]:
 def prepare_state(state: Any, runnable: Runnable) -> cirq.Circuit:
     """Takes |0...0> to `state`, on the qubits where the runnable's system starts."""
     size = len(runnable.system)
+    if isinstance(state, InitialState) and state.circuit is not None:
+        state = state.circuit
     if isinstance(state, cirq.AbstractCircuit):
         check_circuit(state, runnable.system)
         return _placed(state.unfreeze(), runnable)

@@ -53,8 +53,10 @@ def _question(hamiltonian: Hamiltonian, state: Any, observables: Any, guarantee:
     named = as_observables(observables, hamiltonian.qubits, hamiltonian._fermions)
     if observables is not None and not named:
         raise HamsimError("observables is empty. Leave it out to bound the error of the state.")
-    state = None if state is None else as_initial_state(state, hamiltonian.qubits)
-    return Question(state=state, observables=named, guarantee=guarantee)
+    start = None if state is None else as_initial_state(state, hamiltonian.qubits)
+    if start and not start.is_product and isinstance(state, cirq.AbstractCircuit):
+        start = attrs.evolve(start, circuit=state.freeze())
+    return Question(state=start, observables=named, guarantee=guarantee)
 
 
 def _with_question(task: Task, question: Question) -> Task:

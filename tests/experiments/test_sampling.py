@@ -104,3 +104,16 @@ def test_bad_arguments_are_named(ring):
         hs.sample(ring, "weber")
     with pytest.raises(hs.HamsimError, match="not in the system"):
         hs.sample(ring, cirq.Simulator(), cirq.Circuit(cirq.X(cirq.LineQubit(9))))
+
+
+@pytest.mark.parametrize("size", [6, 15])
+def test_a_plan_keeps_the_circuit_that_prepares_its_state(size):
+    h = hs.ising(size)
+    cat = cirq.Circuit(cirq.H(h.qubits[0]), map(cirq.CNOT, h.qubits, h.qubits[1:]))
+    plan = hs.evolve(h, 0.05, method=hs.Trotter(1, steps=1), initial_state=cat)
+    compiled = hs.compile(plan, f"line:{size}")
+    samples = hs.sample(compiled, cirq.Simulator(seed=1), shots=200)
+    (circuit,) = samples.circuits
+    gates = sum(len(op.qubits) == 2 for op in circuit.all_operations())
+    assert gates == compiled.two_qubit_gates + size - 1
+    assert min(samples.counts["0" * size], samples.counts["1" * size]) > 70

@@ -25,6 +25,8 @@ _ALIASES = {"jw": "jordan_wigner", "bk": "bravyi_kitaev"}
 
 # A sum this small beside its own parts is what rounding leaves of an exact cancellation.
 _CANCELLED = 1e-14
+# Dropping no more than this changes nothing that a user could measure, so it needs no warning.
+_ONLY_ROUNDING = 1e-12
 _CHUNK_WORDS = 1 << 20
 
 Ladders = tuple[tuple[int, int], ...]
@@ -126,7 +128,7 @@ def encode(
         dropped_weight += float(np.abs(values[small]).sum())
         terms.add_packed(x[~small], z[~small], values[~small])
     if dropped_count:
-        notes.notable.append(
+        (notes.notable if dropped_weight > _ONLY_ROUNDING else notes.assumed).append(
             f"{dropped_count:,} terms under {cutoff:g} were dropped as noise in the integrals. "
             f"Their one-norm is {dropped_weight:.1e}. A cutoff of 0 keeps them."
         )
