@@ -2,7 +2,7 @@
 
 import abc
 import html
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 _MOST_ROWS, _MOST_COLUMNS = 60, 12
 
@@ -25,6 +25,12 @@ def figure(value: object) -> str:
 def counted(count: int, noun: str) -> str:
     """As in "1 qubit" and "1,024 qubits"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def first_of(names: Sequence[str], shown: int) -> str:
+    """As in "a, b and 7 more"."""
+    more = len(names) - shown
+    return ", ".join(names[:shown]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def text_table(rows: Iterable[Iterable[str]]) -> str:

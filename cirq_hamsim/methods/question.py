@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
+from cirq_hamsim._display import first_of
 from cirq_hamsim.dynamics.initial_states import InitialState
 from cirq_hamsim.dynamics.observables import Observable
 
@@ -46,8 +47,7 @@ class Question:
         if not self.observables:
             return f"the final state and so any measurement, from {start}"
         names = list(self.observables)
-        more = len(names) - _NAMES_SHOWN
-        listed = ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
+        listed = first_of(names, _NAMES_SHOWN)
         values = "expectation value" if len(names) == 1 else "expectation values"
         return f"the {values} of {listed}, from {start}"
 

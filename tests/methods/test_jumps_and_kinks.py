@@ -11,8 +11,8 @@ import sympy
 from sympy import Abs, Heaviside, Max, Piecewise, Rational, sin
 
 import cirq_hamsim as hs
-from cirq_hamsim.hamiltonians.schedules.coefficients import Formula
 from cirq_hamsim.hamiltonians.schedules.formula_text import parse_formula
+from cirq_hamsim.hamiltonians.schedules.formulas import Formula
 from tests.methods.references import X, Z, corner, distance, oracle_of
 from tests.support import trace_distance
 

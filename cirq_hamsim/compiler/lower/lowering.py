@@ -66,11 +66,6 @@ def block_counts(tape: Tape, gate: str) -> np.ndarray:
     return np.where(blocks[:, KIND] == KEPT, 1, counts[block_items(blocks)])
 
 
-def count_native(tape: Tape, gate: str) -> int:
-    """The number of native two-qubit gates that `lower` would give."""
-    return int(block_counts(merge(tape), gate).sum())
-
-
 def lower(tape: Tape, gate: str) -> Tape:
     """The same operations, with ONE, NATIVE and KEPT as the only unitary kinds."""
     if has_symbols(tape):

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_hamsim._bits import count_bits, lowest_bit, unsigned
 from cirq_hamsim._jit import bare_kernel
 from cirq_hamsim.compiler.coupling import Coupling
 from cirq_hamsim.compiler.route.permuting import swaps_home
 from cirq_hamsim.compiler.route.router import sites_of
-from cirq_hamsim.compiler.synthesise.kernel_helpers import count_bits, lowest_bit, unsigned
 
 _WORD_SITES = 62  # In a search, a string's support is one signed word.
 _MAX_TABULATED = 18

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
+from cirq_hamsim._display import first_of
 from cirq_hamsim._text.documents import plain_value
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hamiltonians.notes import Notes
@@ -109,5 +110,4 @@ def _steps(key: str) -> str:
 
 
 def _listed(keys: Sequence[str]) -> str:
-    more = f" and {len(keys) - _SHOWN:,} more" if len(keys) > _SHOWN else ""
-    return ", ".join(repr(key[:200]) for key in keys[:_SHOWN]) + more
+    return first_of([repr(key[:200]) for key in keys], _SHOWN)

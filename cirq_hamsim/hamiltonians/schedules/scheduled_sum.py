@@ -16,8 +16,10 @@ from cirq_hamsim.errors import HamsimError, InputWarning
 from cirq_hamsim.hamiltonians.base import SHOWN_TERMS, FermionForm, Hamiltonian, first_few
 from cirq_hamsim.hamiltonians.matrices import check_shape
 from cirq_hamsim.hamiltonians.relabelling import has_named_qubits, on_qubits
-from cirq_hamsim.hamiltonians.schedules.coefficients import Formula, Schedule, as_schedule
+from cirq_hamsim.hamiltonians.schedules.coefficients import Schedule
+from cirq_hamsim.hamiltonians.schedules.conversion import as_schedule
 from cirq_hamsim.hamiltonians.schedules.formula_text import parse_formula
+from cirq_hamsim.hamiltonians.schedules.formulas import Formula
 from cirq_hamsim.hamiltonians.sparse_matrix import MatrixHamiltonian
 
 _TIMES = {"t", "time", "tau", "τ"}

@@ -8,7 +8,7 @@ import cirq
 
 from cirq_hamsim.errors import check_count
 from cirq_hamsim.hardware.generic import check_size
-from cirq_hamsim.hardware.vendors.nodes import Node, numbered_qubit
+from cirq_hamsim.hardware.vendors.nodes import Node, numbered_qubit, time_of
 from cirq_hamsim.hardware.vendors.survey import Survey, nanoseconds, pauli_error, probability
 
 # Rigetti gives exactly this fidelity to what it could not calibrate.
@@ -80,12 +80,8 @@ def _add_graph(survey: Survey, paradigm: Node) -> None:
         )
 
 
-def _time(node: Node) -> float:
-    return node["value"].read(nanoseconds, node["unit"].value)
-
-
 def _lifetimes(node: Node) -> dict[str, float]:
-    return {f"{name.lower()}_ns": _time(node[name]) for name in ("T1", "T2") if node.get(name)}
+    return {f"{name.lower()}_ns": time_of(node[name]) for name in ("T1", "T2") if node.get(name)}
 
 
 def _add_qubit(survey: Survey, qubit: cirq.Qid, node: Node) -> None:
@@ -113,7 +109,7 @@ def _add_averages(survey: Survey, standard: Node) -> None:
     names = {"singleQubitGate": "one_qubit", "twoQubitGate": "cz", "readout": "measurement"}
     for name, kind in (names | {"activeReset": "reset"}).items():
         if duration := standard.get(f"{name}Duration"):
-            survey.add_duration(kind, _time(duration))
+            survey.add_duration(kind, time_of(duration))
 
 
 def _add_ionq_averages(survey: Survey, provider: Node) -> None:

@@ -6,8 +6,8 @@ import cirq
 
 from cirq_hamsim.errors import check_count
 from cirq_hamsim.hardware.generic import check_size
-from cirq_hamsim.hardware.vendors.nodes import Node
-from cirq_hamsim.hardware.vendors.survey import Survey, nanoseconds, pauli_error, probability
+from cirq_hamsim.hardware.vendors.nodes import Node, time_of
+from cirq_hamsim.hardware.vendors.survey import Survey, pauli_error, probability
 
 ONE_QUBIT_GATES = ("sx", "u2", "x", "rx", "prx", "r", "u", "u3", "id")
 """The first that was measured stands for every one-qubit gate."""
@@ -74,10 +74,6 @@ def _by_name(entries: Node) -> dict[str, Node]:
     return {str(entry["name"].value): entry for entry in entries if entry.get("value")}
 
 
-def _time(entry: Node) -> float:
-    return entry["value"].read(nanoseconds, entry["unit"].value)
-
-
 def _is_off(entries: dict[str, Node]) -> bool:
     return "operational" in entries and not entries["operational"]["value"].value
 
@@ -86,11 +82,11 @@ def _add_qubit(survey: Survey, qubit: cirq.Qid, entries: dict[str, Node]) -> Non
     figures = survey.qubit(qubit)
     for name, entry in entries.items():
         if name in _LIFETIMES:
-            figures[_LIFETIMES[name]] = _time(entry)
+            figures[_LIFETIMES[name]] = time_of(entry)
         elif name in _READOUT:
             figures[_READOUT[name]] = entry["value"].read(probability)
         elif name == "readout_length":
-            survey.add_duration("measurement", _time(entry))
+            survey.add_duration("measurement", time_of(entry))
     if _is_off(entries):
         figures["gate_error"] = 1.0
 
@@ -99,5 +95,5 @@ def _gate_figures(gate: Node) -> tuple[float | None, float | None]:
     """The average infidelity and the duration, where they are given."""
     entries = _by_name(gate["parameters"])
     error = entries["gate_error"]["value"].read(probability) if "gate_error" in entries else None
-    duration = _time(entries["gate_length"]) if "gate_length" in entries else None
+    duration = time_of(entries["gate_length"]) if "gate_length" in entries else None
     return 1.0 if _is_off(entries) else error, duration

@@ -12,6 +12,7 @@ import cirq
 from cirq_hamsim._text.documents import Address, Document, RepeatedKeys
 from cirq_hamsim._text.lines import shown
 from cirq_hamsim.errors import HamsimError
+from cirq_hamsim.hardware.vendors.survey import nanoseconds
 
 _Result = TypeVar("_Result")
 
@@ -88,3 +89,8 @@ class Node:
 
     def _member(self, step: Any, value: Any) -> Node:
         return Node(self.document, value, (*self.address, step))
+
+
+def time_of(node: Node) -> float:
+    """A record of a value and its unit, in nanoseconds."""
+    return node["value"].read(nanoseconds, node["unit"].value)

@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 import cirq
 
+from cirq_hamsim._display import first_of
 from cirq_hamsim._text.lines import shown
 from cirq_hamsim.errors import HamsimError, TooLargeError, check_real
 from cirq_hamsim.hardware.device import (
@@ -53,7 +54,7 @@ def pauli_error(infidelity: Any, num_qubits: int) -> float:
 def listed(parts: Iterable[Any]) -> str:
     """The first few qubits or couplers, for a message."""
     names = ["-".join(map(str, part)) if isinstance(part, tuple) else str(part) for part in parts]
-    return ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if names[5:] else "")
+    return first_of(names, 5)
 
 
 @attrs.define

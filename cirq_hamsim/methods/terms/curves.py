@@ -12,7 +12,8 @@ import attrs
 
 from cirq_hamsim.gates.arithmetic.horner import Horner, rotated
 from cirq_hamsim.gates.arithmetic.piecewise import Pieces
-from cirq_hamsim.hamiltonians.schedules.coefficients import Branch, Schedule, too_intricate
+from cirq_hamsim.hamiltonians.schedules.coefficients import Branch, Schedule
+from cirq_hamsim.hamiltonians.schedules.formulas import too_intricate
 
 _MAX_DEGREE = 12
 _MAX_PIECES = 1 << 15

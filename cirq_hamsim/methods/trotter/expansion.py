@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from cirq_hamsim._bits import count_bits, signed
 from cirq_hamsim._jit import inline_kernel, kernel
 from cirq_hamsim.dynamics.rotations import sweep_rows
 from cirq_hamsim.hamiltonians.pauli_strings import PauliStrings
@@ -55,12 +56,8 @@ def error_series(
 
 
 @inline_kernel
-def _ones(bits: np.uint64) -> Any:
-    bits -= (bits >> np.uint64(1)) & np.uint64(0x5555555555555555)
-    pairs = np.uint64(0x3333333333333333)
-    bits = (bits & pairs) + ((bits >> np.uint64(2)) & pairs)
-    bits = (bits + (bits >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return np.int64((bits * np.uint64(0x0101010101010101)) >> np.uint64(56))
+def _ones(bits: Any) -> int:
+    return signed(count_bits(bits))
 
 
 @kernel

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from cirq_hamsim._bits import count_bits, unsigned
 from cirq_hamsim._jit import float_kernel, kernel
-from cirq_hamsim.compiler.synthesise.kernel_helpers import count_bits, unsigned
 
 # The signs within a stretch of this many amplitudes are tabled, so that the loop vectorises.
 _STRETCH = 1 << 10

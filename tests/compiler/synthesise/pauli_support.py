@@ -5,6 +5,13 @@ import numpy as np
 
 from cirq_hamsim.compiler import tape as tapes
 from cirq_hamsim.compiler.coupling import Coupling, Target
+from cirq_hamsim.compiler.lower.lowering import block_counts
+from cirq_hamsim.compiler.simplify.merging import (
+    merge,
+)
+from cirq_hamsim.compiler.tape import (
+    Tape,
+)
 
 LETTERS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
 
@@ -76,3 +83,8 @@ def assert_same_state(actual, expected, moved):
     overlap = np.vdot(expected, actual)
     scale = np.linalg.norm(expected)
     np.testing.assert_allclose(actual, expected * overlap / abs(overlap), atol=1e-9 * scale)
+
+
+def count_native(tape: Tape, gate: str) -> int:
+    """The number of native two-qubit gates that `lower` would give."""
+    return int(block_counts(merge(tape), gate).sum())

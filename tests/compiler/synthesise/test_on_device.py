@@ -7,7 +7,6 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from cirq_hamsim.compiler.lower.lowering import count_native
 from cirq_hamsim.compiler.read.statements import QueryRun
 from cirq_hamsim.compiler.synthesise import on_device, patch
 from cirq_hamsim.compiler.tape import MEASURE
@@ -18,6 +17,7 @@ from cirq_hamsim.program import FreeOrder
 from tests.compiler.synthesise.pauli_support import (
     act,
     assert_same_state,
+    count_native,
     play,
     random_codes,
     random_state,

@@ -9,7 +9,6 @@ import pytest
 from networkx.algorithms.approximation import steiner_tree
 
 import cirq_hamsim as hs
-from cirq_hamsim.compiler.lower.lowering import count_native
 from cirq_hamsim.compiler.synthesise import patch, strategies
 from cirq_hamsim.compiler.synthesise.clusters import gathering, grouping
 from cirq_hamsim.compiler.synthesise.frames.tableau import Tableau
@@ -27,6 +26,7 @@ from cirq_hamsim.compiler.synthesise.patch import patch_on, span
 from cirq_hamsim.compiler.synthesise.problem import Problem
 from tests.compiler.synthesise.pauli_support import (
     assert_same_state,
+    count_native,
     play,
     random_codes,
     random_state,

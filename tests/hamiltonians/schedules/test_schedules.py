@@ -11,7 +11,9 @@ import sympy
 from sympy import Heaviside, Max, Min, Piecewise, atan, cos, cosh, erf, exp, log, sin, sqrt, tan
 
 import cirq_hamsim as hs
-from cirq_hamsim.hamiltonians.schedules.coefficients import Formula, Samples, as_schedule
+from cirq_hamsim.hamiltonians.schedules.conversion import as_schedule
+from cirq_hamsim.hamiltonians.schedules.formulas import Formula
+from cirq_hamsim.hamiltonians.schedules.sampled import Samples
 
 T = sympy.Symbol("t")
 X, Z = cirq.unitary(cirq.X), cirq.unitary(cirq.Z)

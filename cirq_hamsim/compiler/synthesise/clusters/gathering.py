@@ -10,13 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_hamsim._bits import signed, unsigned
 from cirq_hamsim._jit import bare_kernel, pasted_kernel
-from cirq_hamsim.compiler.synthesise.kernel_helpers import (
-    keep_smallest,
-    signed,
-    sort_heap,
-    unsigned,
-)
+from cirq_hamsim.compiler.synthesise.heaps import keep_smallest, sort_heap
 from cirq_hamsim.compiler.synthesise.patch import Patch
 
 SWAP_PRICE, _MERGED_PRICE = 3, 1

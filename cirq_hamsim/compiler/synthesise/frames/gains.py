@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_hamsim._bits import signed, unsigned
 from cirq_hamsim._jit import bare_kernel, inline_kernel
-from cirq_hamsim.compiler.synthesise.kernel_helpers import signed, unsigned
 from cirq_hamsim.compiler.synthesise.moves import ENTANGLERS, SWAP
 from cirq_hamsim.compiler.synthesise.patch import Spans, span
 

@@ -12,15 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_hamsim._bits import count_bits, signed, unsigned
 from cirq_hamsim._jit import bare_kernel, pasted_kernel
 from cirq_hamsim.compiler.synthesise.frames import gains
-from cirq_hamsim.compiler.synthesise.kernel_helpers import (
-    count_bits,
-    keep_smallest,
-    signed,
-    sort_heap,
-    unsigned,
-)
+from cirq_hamsim.compiler.synthesise.heaps import keep_smallest, sort_heap
 from cirq_hamsim.compiler.synthesise.moves import (
     ENTANGLERS,
     FRESH,

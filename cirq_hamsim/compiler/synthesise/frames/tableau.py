@@ -6,9 +6,9 @@ import functools
 
 import numpy as np
 
+from cirq_hamsim._bits import signed, unsigned
 from cirq_hamsim._jit import bare_kernel
 from cirq_hamsim.compiler.synthesise import moves
-from cirq_hamsim.compiler.synthesise.kernel_helpers import signed, unsigned
 from cirq_hamsim.compiler.synthesise.network import (
     COMMUTING,
     FIRST,

@@ -27,12 +27,13 @@ from cirq_hamsim.hamiltonians.formats.sink import Sink, check_parts, is_coeffici
 from cirq_hamsim.hamiltonians.matrices import check_entries, check_shape, from_matrix
 from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.hamiltonians.relabelling import renamed
-from cirq_hamsim.hamiltonians.schedules.coefficients import Formula, Samples
 from cirq_hamsim.hamiltonians.schedules.formula_text import (
     formula_text,
     mentions_time,
     parse_formula,
 )
+from cirq_hamsim.hamiltonians.schedules.formulas import Formula
+from cirq_hamsim.hamiltonians.schedules.sampled import Samples
 from cirq_hamsim.hamiltonians.schedules.scheduled_sum import ScheduledSum
 from cirq_hamsim.hamiltonians.sparse_matrix import MatrixHamiltonian
 from cirq_hamsim.hamiltonians.term_collector import check_qubit_count

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_hamsim._bits import lowest_bit, signed
 from cirq_hamsim._jit import bare_kernel, float_kernel, inline_kernel, kernel
-from cirq_hamsim.compiler.synthesise.kernel_helpers import lowest_bit, signed
 
 # The entries of `Terms.counts`, and of `Terms.sums`.
 TERMS, WORDS, PEAK, WORK, NEXT = range(5)
