@@ -50,7 +50,7 @@ class _Announcer(numba.core.event.Listener):
     announced = False
 
     def on_start(self, event: Any) -> None:
-        ours = str(event.data["dispatcher"].py_func.__module__).startswith("cirq_hamsim")
+        ours = str(event.data["dispatcher"].py_func.__module__).startswith(("cirq_hamsim", "quimb"))
         if ours and not self.announced:
             self.announced = True
             print("cirq_hamsim is compiling its kernels, to keep for next time.", file=sys.stderr)

@@ -11,7 +11,7 @@ from typing import Any
 
 _PATIENCE = 2.0  # Seconds before anything is shown.
 _BAR: contextvars.ContextVar[Any] = contextvars.ContextVar("bar", default=None)
-_FORMAT = "{desc}: {percentage:3.0f}%|{bar:20}| {elapsed}"
+_FORMAT = "{desc}: {percentage:3.0f}%|{bar:20}| {elapsed}{postfix}"
 
 
 @contextlib.contextmanager
@@ -43,6 +43,13 @@ def tick(what: str | None = None) -> None:
     if (bar := _BAR.get()) is not None:
         if what is not None:
             bar.set_description_str(what, refresh=False)
+        bar.update(0)
+
+
+def part(which: str) -> None:
+    """Says which of several like pieces of work the bar is about."""
+    if (bar := _BAR.get()) is not None:
+        bar.set_postfix_str(which, refresh=False)
         bar.update(0)
 
 

@@ -220,9 +220,11 @@ def observables(
             capsize=3,
             label=_plain(name),
         )
-    ax.plot([], [], color="0.5", label="exact")
+    if any(result.exact_expectation(names[0]) is not None for result in series):
+        ax.plot([], [], color="0.5", label="exact")
     ax.set(xlabel=_plain(xlabel), ylabel="expectation")
-    ax.legend()
+    if len(names) <= 10:  # Beyond that the colours repeat.
+        ax.legend()
     return ax
 
 

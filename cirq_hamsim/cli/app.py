@@ -12,6 +12,7 @@ from cirq_hamsim._display import printable
 from cirq_hamsim._version import __version__
 from cirq_hamsim.cli import inspecting, planning, running, sampling
 from cirq_hamsim.cli.options import with_groups
+from cirq_hamsim.cli.output import with_flags
 from cirq_hamsim.errors import HamsimError
 
 app = typer.Typer(
@@ -46,7 +47,7 @@ def _root(
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"Note: {printable(str(message))}", file=sys.stderr)
+    print(f"Note: {printable(with_flags(str(message)))}", file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -57,5 +58,7 @@ def main(arguments: list[str] | None = None) -> None:
             app(arguments, prog_name="cirq-hamsim")
         except (HamsimError, OSError, MemoryError) as error:
             cause = "There is not enough memory." if isinstance(error, MemoryError) else str(error)
-            print("Error:", "\n".join(map(printable, cause.splitlines())), file=sys.stderr)
+            print(
+                "Error:", "\n".join(map(printable, with_flags(cause).splitlines())), file=sys.stderr
+            )
             sys.exit(1)

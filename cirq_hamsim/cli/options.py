@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import inspect
 import typing
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -25,6 +26,7 @@ def option(text: str, *names: str, panel: str | None = None, metavar: str | None
     return typer.Option(*names, help=text, rich_help_panel=panel, metavar=metavar)
 
 
+_WORTH_A_HINT = 2000  # two-qubit gates
 _reading = functools.partial(option, panel="Reading the file")
 _method = functools.partial(option, panel="Method")
 _question = functools.partial(option, panel="What the error is for")
@@ -167,7 +169,14 @@ class Choice:
         if error is None and self.steps is None and self.max_weight is None:
             error = DEFAULT_ERROR
         keywords = evolution.keywords(hamiltonian.num_qubits)
-        return hs.evolve(hamiltonian, time, error, self.configured(), **keywords)
+        plan = hs.evolve(hamiltonian, time, error, self.configured(), **keywords)
+        if self == Choice() and plan.resources().two_qubit_gates > _WORTH_A_HINT:
+            warnings.warn(
+                "This is BCS, the default. --method auto usually takes far fewer gates, and "
+                "fewer still with --initial-state.",
+                stacklevel=1,
+            )
+        return plan
 
 
 @dataclasses.dataclass(frozen=True)

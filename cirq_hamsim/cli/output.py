@@ -7,6 +7,7 @@ import io
 import json
 import math
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 JSON_VERSION = 1
+_MOST_COLUMNS = 6
 _PICTURE_KINDS = ("png", "svg", "pdf")
 
 Progress = Callable[[int, int], None]
@@ -44,6 +46,24 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def with_flags(message: str) -> str:
+    """Spells the Python options that a message names as those of the command line."""
+    message = message.replace("give the method reorder=False", "give --keep-order")
+    message = re.sub(r"\bobservables=(\[\.\.\.\])?", "--observable", message)
+    message = re.sub(r"\binitial_state=", "--initial-state", message)
+    return re.sub(r'\b(engine|guarantee|method|gate|mapping|noise)="([\w-]+)"', r"--\1 \2", message)
+
+
+def print_series(table: Iterable[Sequence[str]]) -> None:
+    """A row for each time, or if those would not fit, a list for each."""
+    (_, *names), *rows = table
+    if len(names) <= _MOST_COLUMNS:
+        print_table(rows, header=["time", *names])
+        return
+    for time, *cells in rows:
+        print_table(zip(names, cells, strict=True), title=f"Time {time}")
+
+
 def print_table(
     rows: Iterable[Sequence[str]], *, header: Sequence[str] = (), title: str = ""
 ) -> None:
@@ -53,7 +73,7 @@ def print_table(
     for index, name in enumerate(header or ("", "")):
         table.add_column(name, style="cyan" if index == 0 else "", overflow="fold")
     for row in rows:
-        table.add_row(*(rich.text.Text(printable(cell)) for cell in row))
+        table.add_row(*(rich.text.Text(printable(with_flags(cell))) for cell in row))
     console = rich.console.Console(width=None if sys.stdout.isatty() else 100)
     with console.capture() as captured:
         if title:

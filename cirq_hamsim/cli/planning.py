@@ -16,6 +16,7 @@ from cirq_hamsim.cli.options import (
     Source,
     option,
 )
+from cirq_hamsim.errors import HamsimError
 
 
 def estimate(
@@ -79,6 +80,10 @@ def compile_to_file(
     time_symbol: Annotated[
         str | None, option("With --steps: leave the time as this symbol.", metavar="NAME")
     ] = None,
+    measure: Annotated[bool, option("For .qasm: end by measuring.", "--measure")] = False,
+    device_numbers: Annotated[
+        bool, option("For .qasm: number the qubits as the device does.", "--device-numbers")
+    ] = False,
     seed: Annotated[int, option("Fixes the compiler's random choices.")] = 0,
     plot: Plot = None,
     as_json: Json = False,
@@ -88,11 +93,17 @@ def compile_to_file(
 
     sources = source.file, hardware.device, hardware.calibration
     output.check_destinations(destination, plot=plot, sources=sources)
+    is_qasm = destination is not None and destination.suffix.lower() == ".qasm"
+    if (measure or device_numbers) and not is_qasm:
+        raise HamsimError("--measure and --device-numbers need an --output that ends in .qasm.")
+    if time_symbol and is_qasm:
+        raise HamsimError("OpenQASM needs values. Save a circuit with --time-symbol as .json.")
     plan = choice.plan(source.load(), evolution, time_symbol)
     with output.progress_bar("compiling", "step") as progress:
         compiled = hardware.compile(plan, seed=seed, attempts=attempts, progress=progress)
-    if destination and destination.suffix.lower() == ".qasm":
-        write_atomically(destination, hs.to_qasm(compiled))
+    if destination and is_qasm:
+        text = hs.to_qasm(compiled, measure=measure, device_numbers=device_numbers)
+        write_atomically(destination, text)
     elif destination:
         write_atomically(destination, cirq.to_json(compiled.tagged_circuit(), indent=None) or "")
     if plot:

@@ -96,6 +96,9 @@ def run(
     if evolution.initial_state is None and evolution.guarantee is None:
         # Alone, --observable only says what to measure, and the error is still the state's.
         evolution = dataclasses.replace(evolution, observable=None)
+    elif evolution.observable:
+        # What --each-qubit adds must be right too.
+        evolution = dataclasses.replace(evolution, observable=list(arguments["observables"]))
     on_device = any(
         given is not None
         for given in (hardware.device, hardware.calibration, hardware.gate, simulation.noise)
@@ -119,8 +122,9 @@ def run(
     if as_json:
         output.print_json("series", {"results": [result.summary() for result in series]})
     else:
-        header, *rows = series.rows()
-        output.print_table(rows, header=["time", *header[1:]])
+        output.print_series(series.rows())
+        if series.notes:
+            output.print_table([("note", note) for note in series.notes])
     if destination:
         write_atomically(destination, series.to_json())
     if plot:

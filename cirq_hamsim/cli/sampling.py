@@ -112,8 +112,7 @@ def sample(
     else:
         output.print_table(circuit_rows(compiled), title="Circuit")
         if params:
-            header, *rows = found.rows()
-            output.print_table(rows, header=["time", *header[1:]])
+            output.print_series(found.rows())
         else:
             output.print_table(found.rows(), title="Samples")
     if destination:

@@ -55,7 +55,13 @@ class _Test(NamedTuple):
     if_1: _Test | bool
 
 
-def to_qasm(program: Any, *, attempts: int | None = None, measure: bool = False) -> str:
+def to_qasm(
+    program: Any,
+    *,
+    attempts: int | None = None,
+    measure: bool = False,
+    device_numbers: bool = False,
+) -> str:
     """Writes a compiled program, a plan or a circuit as OpenQASM 3, up to one global phase.
 
     Each measurement key becomes a register with one bit for each measured qubit, in order of time.
@@ -65,13 +71,18 @@ def to_qasm(program: Any, *, attempts: int | None = None, measure: bool = False)
         program: The result of `compile`, a plan, or a `cirq.Circuit`.
         attempts: For a plan, the tries at each segment.
         measure: Whether to end by measuring the system's qubit i into bit i of `result`.
+        device_numbers: For a compiled program, whether q[k] is the device's k-th qubit, as
+            hardware needs. Otherwise only the qubits in use are numbered, as a simulator prefers.
     """
+    if device_numbers and not isinstance(program, Compiled):
+        raise HamsimError("device_numbers applies to the result of compile.")
     if attempts is not None and not isinstance(program, Program):
         raise HamsimError("attempts applies to a plan. Give it to compile or plan.circuit instead.")
     comments = []
     operations: Iterable[cirq.Operation]
     if isinstance(program, Compiled):
         operations, qubits = program.circuit.all_operations(), program.qubits
+        qubits = program.device.qubits if device_numbers else qubits
         system = program.plan.system_qubits if program.plan else sorted(program.final_layout)
         outputs = [program.final_layout[qubit] for qubit in system]
         comments = [

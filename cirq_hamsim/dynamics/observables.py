@@ -50,6 +50,13 @@ class Observable:
         radii = np.asarray(abs(matrix).sum(axis=1)).ravel() - np.abs(centres)
         return float((centres + radii).max() - (centres - radii).min())
 
+    @property
+    def jump(self) -> float:
+        """About how far one error in a circuit can move it: the range of its largest term."""
+        if isinstance(self.operator, PauliHamiltonian):
+            return 2 * float(np.abs(self.operator.coefficients).max(initial=0))
+        return self.spread
+
     @functools.cached_property
     def _matrix(self) -> scipy.sparse.csr_matrix | None:
         operator = self.operator
@@ -96,7 +103,8 @@ def as_observable(
         operator = as_hamiltonian(source)
     except HamsimError as cause:
         raise type(cause)(
-            f"An observable was refused, as a Hamiltonian would be. {cause}"
+            f"An observable is an operator, in any form that a Hamiltonian may have, such as "
+            f'"Z0 Z1". {cause}'
         ) from cause
     if fermions and operator._fermions and not operator.is_time_dependent:
         is_alike = operator._fermions.key == fermions.key and operator.qubits == system

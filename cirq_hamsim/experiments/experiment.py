@@ -15,7 +15,7 @@ import numpy as np
 from cirq_hamsim.compiler.compiled import Compiled
 from cirq_hamsim.dynamics.observables import as_observable, as_observables
 from cirq_hamsim.dynamics.states import as_initial_state
-from cirq_hamsim.errors import HamsimError
+from cirq_hamsim.errors import HamsimError, InputWarning
 from cirq_hamsim.experiments.estimates import Estimator, Readings
 from cirq_hamsim.experiments.mitigation import schedule
 from cirq_hamsim.experiments.mitigation.gauges import SET_SIZE
@@ -166,22 +166,45 @@ def _conserves(runnable: Runnable, initial_state: Any) -> bool:
 
 def _conserved(mitigation: Mitigation, runnable: Runnable, initial_state: Any) -> list[Conserved]:
     if mitigation.post_select is not True:
-        return [
+        laws = [
             Conserved.of(as_paulis(as_observable(operator, runnable.system).operator), value)
             for operator, value in mitigation.post_select or ()
         ]
+        if laws and isinstance(runnable.plan, Plan):
+            _check_laws(laws, runnable, initial_state)
+        return laws
     advice = "Give post_select the operators and their values."
     if not isinstance(runnable.plan, Plan):
         raise HamsimError(f"A plain circuit has no Hamiltonian to tell what it conserves. {advice}")
-    h = runnable.plan.hamiltonian
-    parts = [part for _, part in h.terms] if isinstance(h, TimeDependent) else [h]
     state = as_initial_state(initial_state, runnable.system)
-    if not (found := conserved_by(list(map(as_paulis, parts)), state)):
+    if not (found := conserved_by(_parts(runnable.plan), state)):
         raise HamsimError(
             "No particle number or parity is both conserved by this Hamiltonian and fixed by the "
             f"initial state. {advice}"
         )
     return found
+
+
+def _parts(plan: Plan) -> list[PauliHamiltonian]:
+    h = plan.hamiltonian
+    return [as_paulis(p) for _, p in h.terms] if isinstance(h, TimeDependent) else [as_paulis(h)]
+
+
+def _check_laws(laws: list[Conserved], runnable: Runnable, initial_state: Any) -> None:
+    """Warns of a user's law that the initial state breaks, or a parity that H does."""
+    assert isinstance(runnable.plan, Plan)
+    try:
+        state, parts = as_initial_state(initial_state, runnable.system), _parts(runnable.plan)
+    except HamsimError:
+        return  # Too large to tell.
+    for law in laws:
+        if cause := law.contradiction(parts, state):
+            warnings.warn(
+                f"A law in post_select does not hold without noise either: {cause}. Selecting on "
+                "it changes the answer.",
+                InputWarning,
+                stacklevel=6,
+            )
 
 
 def _fixed_circuit(runnable: Runnable) -> cirq.AbstractCircuit:

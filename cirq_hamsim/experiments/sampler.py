@@ -9,6 +9,7 @@ import attrs
 import cirq
 import numpy as np
 
+from cirq_hamsim import _progress
 from cirq_hamsim.compiler.emit.cirq_objects import is_native
 from cirq_hamsim.errors import HamsimError, check_count
 from cirq_hamsim.hardware.device import Device
@@ -77,6 +78,21 @@ class Sampler(cirq.Sampler):
             records = self._records(circuit.freeze(), max(repetitions, 1))
             kept = {key: bits[:repetitions] for key, bits in records.items()}
             results.append(cirq.ResultDict(params=resolver, records=kept))
+        return results
+
+    def run_batch(
+        self,
+        programs: Sequence[cirq.AbstractCircuit],
+        params_list: Sequence[cirq.Sweepable] | None = None,
+        repetitions: int | Sequence[int] = 1,
+    ) -> Sequence[Sequence[cirq.Result]]:
+        """The results of each circuit, in turn and under one progress bar."""
+        sweeps, counts = self._normalize_batch_args(programs, params_list, repetitions)
+        results = []
+        with _progress.shown():
+            for index, arguments in enumerate(zip(programs, sweeps, counts, strict=True)):
+                _progress.part(f"circuit {index + 1} of {len(programs)}")
+                results.append(self.run_sweep(*arguments))
         return results
 
     def _records(self, circuit: cirq.FrozenCircuit, shots: int) -> dict[str, np.ndarray]:

@@ -79,8 +79,8 @@ class Samples(Tabular):
         if math.isnan(mean):
             raise HamsimError(
                 "No shot finished, and passed post-selection, in a basis that this observable "
-                f"needs ({self.finished} of {self.shots} finished in all). Take more shots, or a "
-                "shorter time."
+                f"needs ({self.finished} of {self.shots} finished in all). Take more shots or a "
+                "shorter time, and check any values in post_select."
             )
         if doubt:
             message = f"This corrected value cannot be trusted: {doubt}."

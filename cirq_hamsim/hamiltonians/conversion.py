@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import cirq
 
-from cirq_hamsim.errors import HamsimError
+from cirq_hamsim.errors import HamsimError, InputWarning
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.formats.objects import (
     convert,
@@ -48,6 +49,13 @@ def as_hamiltonian(
         raise HamsimError(
             f"{source!r} has symbols, which only evolve takes, with fixed steps. Give them values "
             "with cirq.resolve_parameters."
+        )
+    if isinstance(source, Hamiltonian) and mapping != "jordan_wigner":
+        warnings.warn(
+            "mapping has no effect on a Hamiltonian, which is on qubits already. Give it where "
+            "the Hamiltonian is made.",
+            InputWarning,
+            stacklevel=2,
         )
     reading = Reading(mapping=mapping, reverse=reverse)
     result = convert(source, qubits, reading)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import copy
 import itertools
+import numbers
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -15,7 +16,7 @@ import scipy.sparse
 
 from cirq_hamsim._display import counted
 from cirq_hamsim._values import Value, frozen_array
-from cirq_hamsim.errors import TooLargeError
+from cirq_hamsim.errors import HamsimError, TooLargeError, check_real
 from cirq_hamsim.hamiltonians.base import (
     SHOWN_TERMS,
     FermionForm,
@@ -58,6 +59,63 @@ class PauliHamiltonian(Value, Hamiltonian):
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_kept_form": self._fermions}
+
+    # NumPy's numbers then leave their products with it to the methods below.
+    __array_ufunc__ = None
+
+    def __mul__(self, factor: float) -> PauliHamiltonian:
+        if not isinstance(factor, numbers.Real):
+            return NotImplemented
+        scale = check_real("The factor", factor)
+        return self._with_terms(
+            self.qubits, self.paulis.codes(), scale * self.coefficients, scale * self.identity
+        )
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> PauliHamiltonian:
+        return self * -1
+
+    def __add__(self, other: PauliHamiltonian | float) -> PauliHamiltonian:
+        if isinstance(other, numbers.Real):
+            identity = self.identity + check_real("The constant", other)
+            return self._with_terms(self.qubits, self.paulis.codes(), self.coefficients, identity)
+        if not isinstance(other, PauliHamiltonian):
+            return NotImplemented
+        if self._fermions and other._fermions and self._fermions.key != other._fermions.key:
+            raise HamsimError(
+                "These fermions are mapped to qubits in different ways. Pass the second operator "
+                "through the first one's observable()."
+            )
+        qubits = (
+            self.qubits if self.qubits == other.qubits else sorted({*self.qubits, *other.qubits})
+        )
+        column = {qubit: k for k, qubit in enumerate(qubits)}
+        codes = np.zeros((len(self.paulis) + len(other.paulis), len(qubits)), dtype=np.uint8)
+        for part, rows in zip((self, other), np.split(codes, [len(self.paulis)]), strict=True):
+            rows[:, [column[qubit] for qubit in part.qubits]] = part.paulis.codes()
+        _, first, groups = np.unique(codes, axis=0, return_index=True, return_inverse=True)
+        sums = np.bincount(groups.ravel(), np.append(self.coefficients, other.coefficients))
+        listed = np.argsort(first)
+        keeper = other if other._fermions and other.qubits == tuple(qubits) else self
+        return keeper._with_terms(
+            qubits, codes[first[listed]], sums[listed], self.identity + other.identity
+        )
+
+    __radd__ = __add__
+
+    def __sub__(self, other: PauliHamiltonian | float) -> PauliHamiltonian:
+        return self + -other
+
+    def _with_terms(
+        self, qubits: Sequence[cirq.Qid], codes: np.ndarray, values: np.ndarray, identity: float
+    ) -> PauliHamiltonian:
+        """Other terms, with the same encoding of any fermions."""
+        if not np.isfinite(np.append(values, identity)).all():
+            raise HamsimError("A coefficient of the result is not a finite number.")
+        paulis = PauliStrings.from_codes(codes[values != 0])
+        result = PauliHamiltonian(qubits, paulis, values[values != 0], identity)
+        return result.with_fermions(self._fermions and self._fermions.without_operator())
 
     def indexed_terms(self) -> Iterator[tuple[str, float]]:
         """Labels such as "X0 Z2" with their coefficients. The constant comes first, as ""."""

@@ -68,8 +68,9 @@ class EvolutionGate(Composite):
         is_amplified = isinstance(self.method, BCS) and self.method.correction == "amplify"
         if name.lower() in ("bcs", "qdrift", "auto") and not is_amplified:
             raise NotApplicableError(
-                "A gate is one fixed unitary, but BCS measures and qDRIFT draws at random. Use "
-                '"trotter", "taylor", "qsp" or "bcs-amplify", or call evolve().'
+                "A gate is one fixed unitary, but BCS measures, qDRIFT draws at random, and "
+                '"auto" may choose BCS. Use "trotter", "taylor", "qsp" or "bcs-amplify", or call '
+                "evolve()."
             )
         if isinstance(self.plan, LinePlan):
             raise NotApplicableError(

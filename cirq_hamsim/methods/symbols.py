@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import cirq
 import numpy as np
 import sympy
 
-from cirq_hamsim.errors import HamsimError
+from cirq_hamsim.errors import HamsimError, InputWarning
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.conversion import as_hamiltonian
 from cirq_hamsim.hamiltonians.symbolic_sum import SymbolicSum, symbolic_sum
@@ -38,6 +39,14 @@ def symbolic_plan(
     time_has_symbols = isinstance(time, sympy.Expr) and time.free_symbols
     if terms is None and not time_has_symbols:
         return None
+    if terms and (shared := terms._parameter_names_() & set(cirq.parameter_names(time))):
+        warnings.warn(
+            f"{min(shared)} is in both the time and the coefficients. The coefficients keep their "
+            "value throughout the evolution. For a drive that changes during it, use "
+            "TimeDependent.",
+            InputWarning,
+            stacklevel=3,
+        )
     options = fixed_trotter(method, error)
     if terms is None:
         if (hamiltonian := build(source)).is_time_dependent:

@@ -139,6 +139,7 @@ def prepare(
         exact_state=exact if planned.compares and (job.keeps_states or job.may_repeat) else None,
         mixed_reference=exact is not None and exact.ndim > 1,
         readout_errors=readout,
+        jumps=tuple(each.jump for each in named.values()) if _disturbs(noise, scale) else None,
         error_is_estimate=planned.is_modelled,
         tolerance=None if is_exact else problem.tolerance,
     )
@@ -159,6 +160,13 @@ def prepare(
     return Prepared(job, setup, planned.notes + notes + scope.notes)
 
 
+def _disturbs(noise: Any, scale: float) -> bool:
+    """Whether the noise may act on the state, and not only on its readings."""
+    if isinstance(noise, ParametricNoise):
+        return bool(scale) and attrs.evolve(noise, readout_error=0.0) != ParametricNoise()
+    return bool(scale) and noise is not None
+
+
 def _check_noise(noise: Any, scale: float, runnable: Runnable) -> tuple[Any, float]:
     scale = check_real("noise_scale", scale)
     if scale < 0:
@@ -172,8 +180,8 @@ def _check_noise(noise: Any, scale: float, runnable: Runnable) -> tuple[Any, flo
     named = isinstance(noise, str) and noise == "calibrated"
     if not named and not isinstance(noise, ParametricNoise | cirq.NoiseModel):
         raise HamsimError(
-            'noise must be "calibrated", a ParametricNoise, a cirq.NoiseModel or a one-qubit '
-            f"channel, not {noise!r}."
+            'noise must be "calibrated", a model such as ParametricNoise(two_qubit_error=0.003), '
+            f"a cirq.NoiseModel or a one-qubit channel, not {noise!r}."
         )
     if runnable.is_logical:
         raise HamsimError(

@@ -10,11 +10,18 @@ from typing import Any
 
 import numpy as np
 
+from cirq_hamsim import _progress
 from cirq_hamsim._display import Tabular
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.simulation.preparation import prepare
 from cirq_hamsim.simulation.results.ledgers import finished_jobs, is_checkpoint
-from cirq_hamsim.simulation.results.result import Result, misread_texts, value_text, with_error
+from cirq_hamsim.simulation.results.result import (
+    Result,
+    misread_texts,
+    shortfall,
+    value_text,
+    with_error,
+)
 from cirq_hamsim.simulation.results.setup import check_format
 from cirq_hamsim.simulation.running import Progress, run
 
@@ -115,8 +122,14 @@ class Sweep(Tabular):
             )
         # An engine without shots leaves some columns with nothing to say.
         idle = {3} if all(result.fidelity is None for result in self) else set()
-        idle |= set() if any(result.shots for result in self) else {1, 2}
+        idle |= set() if all(result.shots for result in self) else {1, 2}
         return [[cell for column, cell in enumerate(row) if column not in idle] for row in rows]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Those of the last result, and of any other that did not converge."""
+        short = [note for result in self for note in shortfall(result)[:1]]
+        return tuple(dict.fromkeys([*self[-1].notes, *short[:1]]))
 
     def __repr__(self) -> str:
         return f"<Sweep over {len(self)} values>"
@@ -164,13 +177,17 @@ def sweep(
         raise HamsimError("There are no values to sweep over.")
     known = [name for name in inspect.signature(prepare).parameters if name != "local"]
     prepared = []
-    for value in values:
-        built = build(value)
-        arguments: dict[str, Any] = {"program": None, **options}
-        arguments |= built if isinstance(built, Mapping) else {"program": built}
-        if unknown := [name for name in arguments if name not in known]:
-            raise HamsimError(f"A sweep cannot set {unknown[0]!r}. It can set {', '.join(known)}.")
-        prepared.append(prepare(**arguments, local=executor is None))
+    with _progress.shown():
+        for index, value in enumerate(values):
+            _progress.part(f"point {index + 1} of {len(values)}")
+            built = build(value)
+            arguments: dict[str, Any] = {"program": None, **options}
+            arguments |= built if isinstance(built, Mapping) else {"program": built}
+            if unknown := [name for name in arguments if name not in known]:
+                raise HamsimError(
+                    f"A sweep cannot set {unknown[0]!r}. It can set {', '.join(known)}."
+                )
+            prepared.append(prepare(**arguments, local=executor is None))
     results = run(
         prepared,
         seed=seed,

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from cirq_hamsim.dynamics.observables import as_observables
+from cirq_hamsim._display import first_of
+from cirq_hamsim.dynamics.observables import Observable, as_observables
 from cirq_hamsim.dynamics.states import as_initial_state
-from cirq_hamsim.errors import HamsimError
+from cirq_hamsim.errors import HamsimError, InputWarning
+from cirq_hamsim.hamiltonians.pauli_sum import PauliHamiltonian
 from cirq_hamsim.methods.plan import Plan
 from cirq_hamsim.simulation.runnable import Runnable
 
@@ -41,6 +45,8 @@ def scope_of(runnable: Runnable, initial_state: Any, observables: Any) -> Scope:
     named = question.observables if observables is None else {}
     if observables is not None and (fermions := plan.hamiltonian._fermions):
         named = as_observables(observables, runnable.system, fermions)
+    if observables is not None and question.observables:
+        _warn_of_others(named or as_observables(observables, runnable.system), plan)
     observables = {name: each.operator for name, each in named.items()} or observables
     if not is_own_state:
         note = f"No bound holds for this initial state. The plan is only for {plan.scope}."
@@ -56,3 +62,28 @@ def scope_of(runnable: Runnable, initial_state: Any, observables: Any) -> Scope:
     else:
         return Scope(initial_state, observables, float(plan.error_bound))
     return Scope(initial_state, observables, None, (note,), is_own_state)
+
+
+def _warn_of_others(asked: Mapping[str, Observable], plan: Plan) -> None:
+    """A circuit that was made for some observables may leave out terms that others depend on."""
+    own = plan.task.question.observables.values()
+    keys = {each.key for each in own}
+    # A sum of strings that are each covered is as right as they are.
+    covered = {labels[0] for labels in map(_strings, own) if labels and len(labels) == 1}
+    others = [
+        name
+        for name, each in asked.items()
+        if each.key not in keys and not covered.issuperset(_strings(each) or [""])
+    ]
+    if others:
+        warnings.warn(
+            f"{first_of(others, 3)} may be wholly wrong: the plan is only for {plan.scope}. Plan "
+            "for every observable that you need, or for the state alone.",
+            InputWarning,
+            stacklevel=5,
+        )
+
+
+def _strings(observable: Observable) -> list[str] | None:
+    operator = observable.operator
+    return list(operator.paulis.labels()) if isinstance(operator, PauliHamiltonian) else None

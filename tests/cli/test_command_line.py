@@ -223,3 +223,28 @@ def test_the_engines_for_large_systems(cli, engine):
         code, out, _ = cli(line + " --observable X0 --plot values.png")
         assert code == 0 and "truncation at most" in out
         assert "time_limit must be positive" in cli(line + " --each-qubit X --time-limit 0")[2]
+
+
+def test_a_wide_series_is_listed_time_by_time(cli):
+    hs.save(hs.ising(20), "chain.txt")
+    line = "run chain.txt -m trotter --steps 2 --engine pauli --each-qubit Z --points 3"
+    code, out, _ = cli(line + " --plot series.png")
+    assert code == 0 and out.count("<Z19>") == 3 and "Time 0.5" in out
+
+
+def test_each_qubit_joins_the_question(cli):
+    hs.save(hs.heisenberg(6), "chain.txt")
+    line = "run chain.txt -m trotter --initial-state 010101 --observable Z0 --each-qubit Z"
+    values = as_json(cli, line)["result"]["observables"]
+    assert len(values) == 6 and all(abs(v["value"] - v["exact"]) <= 0.01 for v in values.values())
+
+
+def test_messages_name_flags(cli):
+    assert "--engine mps" in cli("run h.txt -m trotter --engine pauli")[2]
+    assert "--method auto" in cli("estimate h.txt -e 1e-9")[2]
+    assert ".qasm" in cli("compile h.txt --measure")[2]
+
+
+def test_qasm_for_a_device(cli):
+    assert not cli("compile h.txt -m trotter -d line:9 -o c.qasm --measure --device-numbers")[0]
+    assert "qubit[9] q;" in Path("c.qasm").read_text() and "result[1]" in Path("c.qasm").read_text()

@@ -1,5 +1,7 @@
 """Exported text, loaded by Qiskit and run on Aer, against Cirq."""
 
+import re
+
 import cirq
 import cirq_google
 import numpy as np
@@ -149,3 +151,12 @@ def test_what_cannot_be_expressed_is_refused():
     ]:
         with pytest.raises(hs.HamsimError, match=cause):
             hs.to_qasm(cirq.Circuit(operation))
+
+
+def test_qubits_may_have_the_numbers_of_the_device():
+    device = hs.as_device("heavy_hex:27")
+    compiled = hs.compile(hs.evolve(hs.heisenberg(6), 0.3, 1e-2, "trotter"), device)
+    text = hs.to_qasm(compiled, device_numbers=True)
+    pairs = [sorted(map(int, pair)) for pair in re.findall(r"cz q\[(\d+)\], q\[(\d+)\]", text)]
+    assert len(pairs) == compiled.two_qubit_gates and "qubit[27] q;" in text
+    assert all([a, b] in [[x.x, y.x] for x, y in device.couplers] for a, b in pairs)

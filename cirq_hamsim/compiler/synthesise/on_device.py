@@ -27,7 +27,7 @@ from cirq_hamsim.compiler.synthesise.query_gates import (
     query_tape,
     with_identities,
 )
-from cirq_hamsim.compiler.synthesise.strategies import best_network
+from cirq_hamsim.compiler.synthesise.strategies import best_network, directly
 from cirq_hamsim.compiler.synthesise.sweep_gates import run_sweeps
 from cirq_hamsim.compiler.tape import Piece
 from cirq_hamsim.gates.pauli_sweeps import PauliSweeps
@@ -37,6 +37,7 @@ from cirq_hamsim.program import FreeOrder
 _KNOWN: weakref.WeakKeyDictionary[Target, dict[object, Network | None]] = (
     weakref.WeakKeyDictionary()
 )
+_LONG, _WIDE = 2000, 62  # terms and qubits
 _MOST_KNOWN = 1024
 
 
@@ -151,16 +152,21 @@ def _network(
     key = paulis, None if layout is None else tuple(layout.tolist()), freedom, ending, queried
     if (found := known.get(key)) is None:
         codes = paulis.codes()
-        found = best_network(
-            Problem(
-                codes=codes,
-                target=target,
-                layout=layout,
-                freedom=freedom,
-                ending=ending,
-                queried=queried,
-            )
+        problem = Problem(
+            codes=codes,
+            target=target,
+            layout=layout,
+            freedom=freedom,
+            ending=ending,
+            queried=queried,
         )
+        is_circuit = freedom == COMMUTING and paulis.weights().max() <= 2
+        if is_circuit and len(codes) > _LONG and codes.shape[1] > _WIDE:
+            # A frame would take minutes here, and a router is made for gates on pairs.
+            if (found := directly(problem)) is None:
+                return None
+        else:
+            found = best_network(problem)
         if len(known) >= _MOST_KNOWN:
             known.clear()
         known[key] = found

@@ -67,8 +67,8 @@ def repetitions(mitigation: Mitigation, shots: int) -> list[list[int]]:
         count = SET_SIZE * sets if mitigation.twirl or scale % 2 != 1 else 1
         if total < count:
             raise HamsimError(
-                f"There are too few shots for this mitigation: {count} of its circuits would have "
-                f"to share {total}. Take more shots."
+                f"There are too few shots for this mitigation, which runs {count} circuits at "
+                "each scale of the noise. Take a thousand or more."
             )
         result.append([(total + index) // count for index in range(count)])
     return result

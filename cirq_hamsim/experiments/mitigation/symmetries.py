@@ -44,6 +44,16 @@ class Conserved(NamedTuple):
         """Marks the rows of bits that obey it."""
         return np.abs(self.values(bits) - self.value) <= _ROUNDING * np.abs(self.weights).sum()
 
+    def contradiction(self, parts: list[PauliHamiltonian], state: InitialState) -> str | None:
+        """A plain reason why the evolution cannot obey it, if there is one."""
+        start, _ = _support(state)
+        if not self.holds(start):
+            return "the initial state does not have that value"
+        flips = np.vstack([part.paulis.codes() & 1 for part in parts]).astype(int)
+        if len(self.masks) == 1 and (flips @ self.masks[0] % 2).any():
+            return "the Hamiltonian does not conserve it"
+        return None
+
 
 def conserved_by(parts: list[PauliHamiltonian], state: InitialState) -> list[Conserved]:
     """The parities and the weighted counts of 1s that commute with each part, and `state` fixes."""

@@ -92,7 +92,9 @@ class Fermions:
         columns = {qubit: column for column, qubit in enumerate(system)}
         codes[:, [columns[qubit] for qubit in self.qubits]] = encoded.paulis.codes()
         paulis = PauliStrings.from_codes(codes)
-        return PauliHamiltonian(system, paulis, encoded.coefficients, encoded.identity)
+        result = PauliHamiltonian(system, paulis, encoded.coefficients, encoded.identity)
+        # So that a system with another encoding can encode it afresh.
+        return result.with_fermions(attrs.evolve(self.without_operator(), products=products))
 
     def _check(self, modes: np.ndarray) -> None:
         for mode in modes[(modes < 0) | (modes >= len(self.qubits))][:1]:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 from cirq_hamsim.errors import HamsimError, TooLargeError
 from cirq_hamsim.hamiltonians import limits
-from cirq_hamsim.hamiltonians.fermions.form import Integrals, to_qubits
+from cirq_hamsim.hamiltonians.fermions.form import Fermions, Integrals, to_qubits
 from cirq_hamsim.hamiltonians.fermions.mappings import Products, tensor_products
 from cirq_hamsim.hamiltonians.fermions.mode_orders import spin_blocks
 from cirq_hamsim.hamiltonians.notes import Notes
@@ -85,6 +87,24 @@ def from_integrals(
         integrals=Integrals(float(constant), hopping[0], meeting[0]) if is_plain else None,
         occupied=None if electrons is None else _lowest_modes(count, electrons, unpaired),
     )
+
+
+def with_spatial_integrals(
+    mapped: PauliHamiltonian, tensors: Mapping[tuple[int, ...], Any]
+) -> PauliHamiltonian:
+    """Adds the integrals, if OpenFermion's tensors are just those that it makes for a molecule."""
+    form = mapped._fermions
+    if tensors.keys() != {(), (1, 0), (1, 1, 0, 0)} or not isinstance(form, Fermions):
+        return mapped
+    constant, one, two = (np.asarray(tensors[key]) for key in ((), (1, 0), (1, 1, 0, 0)))
+    if len(one) % 2 or any(each.imag.any() for each in (constant, one, two)):
+        return mapped
+    hopping, meeting, same = one[::2, ::2].real, two[::2, ::2, ::2, ::2].real, np.eye(2)
+    spins = np.einsum("ad,bc->abcd", same, same)
+    if (one != np.kron(hopping, same)).any() or (two != np.kron(meeting, spins)).any():
+        return mapped
+    found = Integrals(float(constant.real), hopping, 2 * meeting.transpose(0, 3, 1, 2))
+    return mapped.with_fermions(attrs.evolve(form, integrals=found))
 
 
 def _lowest_modes(orbitals: int, electrons: int, unpaired: int | None) -> tuple[int, ...] | None:

@@ -13,7 +13,10 @@ from cirq_hamsim._qubit_names import as_qubit
 from cirq_hamsim.errors import HamsimError
 from cirq_hamsim.hamiltonians.base import Hamiltonian
 from cirq_hamsim.hamiltonians.fermions.form import to_qubits
-from cirq_hamsim.hamiltonians.fermions.integrals import from_openfermion_integrals
+from cirq_hamsim.hamiltonians.fermions.integrals import (
+    from_openfermion_integrals,
+    with_spatial_integrals,
+)
 from cirq_hamsim.hamiltonians.fermions.mappings import group_products, tensor_products
 from cirq_hamsim.hamiltonians.formats.reading import Reading
 from cirq_hamsim.hamiltonians.matrices import from_matrix
@@ -86,7 +89,8 @@ def _openfermion(source: Any, names: set[str], reading: Reading) -> Hamiltonian 
         return to_qubits(products, reading.mapping, reading.notes)
     if "PolynomialTensor" in names:
         products = [tensor_products(t, creates) for creates, t in source.n_body_tensors.items()]
-        return to_qubits(products, reading.mapping, reading.notes, num_modes=source.n_qubits)
+        mapped = to_qubits(products, reading.mapping, reading.notes, num_modes=source.n_qubits)
+        return with_spatial_integrals(mapped, source.n_body_tensors)
     raise HamsimError(
         f"OpenFermion's {type(source).__name__} cannot be read. "
         "Convert it to a QubitOperator or a FermionOperator first."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TypeAlias
 
@@ -12,7 +13,7 @@ import cirq
 import networkx as nx
 import numpy as np
 
-from cirq_hamsim.errors import HamsimError, TooLargeError, check_count, check_real
+from cirq_hamsim.errors import HamsimError, InputWarning, TooLargeError, check_count, check_real
 from cirq_hamsim.hamiltonians import limits
 from cirq_hamsim.hamiltonians.fermions.form import to_qubits
 from cirq_hamsim.hamiltonians.fermions.mappings import Ladders, group_products
@@ -23,6 +24,7 @@ from cirq_hamsim.hamiltonians.symbolic_sum import takes_symbols
 from cirq_hamsim.hamiltonians.term_collector import TermCollector
 
 Lattice: TypeAlias = int | tuple[int, ...] | nx.Graph
+Periodic = bool | tuple[bool, ...]
 PerSite = float | Iterable[float] | Mapping[Hashable, float]
 
 
@@ -33,7 +35,7 @@ def ising(
     coupling: float = 1.0,
     field: PerSite = 1.0,
     longitudinal_field: PerSite = 0.0,
-    periodic: bool = False,
+    periodic: Periodic = False,
 ) -> PauliHamiltonian:
     """H = coupling Σ Z_i Z_j + Σ field_i X_i + Σ longitudinal_field_i Z_i.
 
@@ -44,7 +46,8 @@ def ising(
         coupling: Negative for a ferromagnet.
         field: One number, one for each site, or a mapping from nodes to numbers.
         longitudinal_field: As `field`.
-        periodic: Closes a chain into a ring, and a grid into a torus.
+        periodic: Closes a chain into a ring, and a grid into a torus. It may be one flag
+            for each side of the shape, so (True, False) makes a cylinder.
     """
     sites = _Sites.of(lattice, periodic)
     strength = check_real("coupling", coupling)
@@ -62,7 +65,7 @@ def heisenberg(
     *,
     coupling: float | Iterable[float] = 1.0,
     field: PerSite = 0.0,
-    periodic: bool = False,
+    periodic: Periodic = False,
     order: str = "edge",
 ) -> PauliHamiltonian:
     """H = Σ (Jx X_i X_j + Jy Y_i Y_j + Jz Z_i Z_j) + Σ field_i Z_i.
@@ -97,7 +100,7 @@ def hubbard(
     hopping: float = 1.0,
     interaction: PerSite = 4.0,
     potential: PerSite = 0.0,
-    periodic: bool = False,
+    periodic: Periodic = False,
     mapping: str = "jordan_wigner",
 ) -> PauliHamiltonian:
     """H = -hopping Σ (a†_iσ a_jσ + h.c.) + Σ interaction_i n_i↑ n_i↓ + Σ potential_i n_iσ.
@@ -156,7 +159,7 @@ class _Sites:
     bonds: list[tuple[int, int, float]]
 
     @classmethod
-    def of(cls, lattice: Lattice, periodic: bool) -> _Sites:
+    def of(cls, lattice: Lattice, periodic: Periodic) -> _Sites:
         if isinstance(lattice, nx.Graph):
             if periodic:
                 raise HamsimError("periodic applies to chains and grids. Add edges to the graph.")
@@ -167,7 +170,12 @@ class _Sites:
                 "A lattice is a number of sites, a shape such as (3, 4), or a networkx graph, "
                 f"not {lattice!r}."
             )
-        return cls._of_grid([check_count("A side of the lattice", s) for s in sides], periodic)
+        closed = list(periodic) if isinstance(periodic, tuple | list) else [periodic] * len(sides)
+        if len(closed) != len(sides) or any(flag not in (True, False, None) for flag in closed):
+            raise HamsimError(
+                f"periodic is True or False, or one of those for each side, not {periodic!r}."
+            )
+        return cls._of_grid([check_count("A side of the lattice", s) for s in sides], closed)
 
     @classmethod
     def _of_graph(cls, graph: nx.Graph) -> _Sites:
@@ -179,10 +187,17 @@ class _Sites:
                 raise HamsimError(f"The graph joins the node {first!r} to itself.")
             name = f"The weight of the edge {first!r}-{second!r}"
             bonds.append((site[first], site[second], check_real(name, weight)))
+        if graph.is_directed() and any(graph.has_edge(b, a) for a, b in graph.edges()):
+            warnings.warn(
+                "The graph has edges in both directions, and each counts as a bond. Use "
+                "graph.to_undirected() to count them once.",
+                InputWarning,
+                stacklevel=5,
+            )
         return cls(nodes, bonds)
 
     @classmethod
-    def _of_grid(cls, shape: list[int], periodic: bool) -> _Sites:
+    def _of_grid(cls, shape: list[int], closed: list[bool]) -> _Sites:
         if math.prod(shape) > limits.MAX_QUBITS:
             raise TooLargeError(
                 f"The lattice has {math.prod(shape):,} sites, and the limit is "
@@ -192,7 +207,9 @@ class _Sites:
         bonds = []
         for site, point in enumerate(points):
             stride = 1
-            for position, side in zip(point[::-1], shape[::-1], strict=True):
+            for position, side, periodic in zip(
+                point[::-1], shape[::-1], closed[::-1], strict=True
+            ):
                 if position + 1 < side:
                     bonds.append((site, site + stride, 1.0))
                 elif periodic and side > 2:  # Two sites are joined already.

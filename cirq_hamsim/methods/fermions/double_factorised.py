@@ -108,7 +108,8 @@ class DoubleFactorised(Value, Method):
         if task.error is not None and truncation >= task.error:
             raise NotApplicableError(
                 f"What the factors miss may add {truncation * task.question.unit:.2g} to the "
-                "error. Take more of them, or give an initial_state so that it can be measured."
+                "error. Take more of them or a larger error. With an initial_state on a few "
+                "qubits, that is measured and not bounded."
             )
         fragments = Fragments.of(integrals, factors, np.ones(len(integrals.one_body)))
         constant = _second_order_constant(fragments) * abs(task.time) ** 3
@@ -146,7 +147,8 @@ class _Molecule:
             isinstance(terms, PauliHamiltonian) and isinstance(form, Fermions) and form.integrals
         ):
             raise NotApplicableError(
-                f"{_NAME} needs a molecule's integrals, over real orbitals that both spins share."
+                f"{_NAME} needs a molecule's integrals, over real orbitals that both spins share, "
+                "and no control. Give an FCIDUMP, MolecularData or its InteractionOperator."
             )
         if form.encoding.mapping != "jordan_wigner" or form.qubits != terms.qubits:
             raise NotApplicableError(

@@ -124,7 +124,8 @@ class FreeFermions(Method):
         if (quadratic := Quadratic.of(terms.paulis)) is None:
             raise NotApplicableError(
                 f"{_NAME} needs a quadratic Hamiltonian, such as an open XY or transverse-field "
-                "Ising chain, or fermions that do not interact."
+                "Ising chain, or Jordan-Wigner fermions that do not interact, with their qubits "
+                "in order and no control."
             )
         if task.question.guarantee == "proven":
             raise NotApplicableError(f"The error of {_NAME} is verified, and not proven.")

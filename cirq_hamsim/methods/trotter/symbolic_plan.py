@@ -33,7 +33,8 @@ def fixed_trotter(method: Method, error: float | None) -> Trotter:
         raise HamsimError(
             "A time or coefficient with symbols needs fixed steps and no error, as in "
             "method=Trotter(2, steps=4): an error depends on the symbols' values. "
-            "cirq.resolve_parameters then gives each value's plan, with its bound."
+            "cirq.resolve_parameters then gives each value's plan, with its bound. If the symbol "
+            "is the time of a drive, use TimeDependent([(coefficient, operator), ...])."
         )
     return method
 

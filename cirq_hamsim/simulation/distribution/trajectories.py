@@ -13,6 +13,7 @@ from cirq_hamsim.program import Outcome
 from cirq_hamsim.simulation.distribution.blas import single_threaded
 from cirq_hamsim.simulation.distribution.chunks import bind_noise, final_states
 from cirq_hamsim.simulation.engines import sizing
+from cirq_hamsim.simulation.engines.mps.chain import splitter
 from cirq_hamsim.simulation.engines.mps.engine import Layout, MpsEngine
 from cirq_hamsim.simulation.engines.mps.ladder import MpsLadder, Trajectory
 from cirq_hamsim.simulation.engines.pauli_sums import PauliSums
@@ -126,6 +127,7 @@ class TrajectoryWorker:
         """The levels of one shot on a chain."""
         job = self._job
         assert isinstance(self._engine, MpsEngine)
+        splitter()
         trajectory = Trajectory(self._engine, job.start, self._first, seed, job.writes_states)
         return MpsLadder(trajectory, job.sums, job.limits)
 

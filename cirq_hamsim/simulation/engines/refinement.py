@@ -84,6 +84,10 @@ class Ladder(abc.ABC):
     def forecast(self, levels: Sequence[Level]) -> float:
         """A guess at the `cost` of all the levels that the tolerance still needs."""
 
+    def dead_end(self, levels: Sequence[Level]) -> str | None:
+        """Why finer levels are not worth their time, if so."""
+        return None
+
 
 def refine(
     ladder: Ladder,
@@ -102,6 +106,8 @@ def refine(
         left = limits.seconds - (began - start) if levels else math.inf
         if math.isinf(cost := ladder.next_cost(levels)):
             return levels[-1], f"{STOPPED} rounding allows no better."
+        if levels and (cause := ladder.dead_end(levels)):
+            return levels[-1], f"{STOPPED} {cause}"
         try:
             if cost * pace > left:
                 raise OutOfTime

@@ -168,7 +168,10 @@ class Result(Tabular):
         return self._estimate(observable, readout_error)[0]
 
     def standard_error(self, observable: Any, *, readout_error: bool = False) -> float:
-        """The standard error of `expectation`. It is NaN after a single random shot."""
+        """The standard error of `expectation`. It is NaN after a single random shot.
+
+        Under noise it allows for an error so rare that none of the shots had it.
+        """
         return self._estimate(observable, readout_error)[1]
 
     def truncation_error(self, observable: Any = None, *, readout_error: bool = False) -> float:
@@ -247,15 +250,23 @@ class Result(Tabular):
         sums = np.array([_total(found, batch) for batch in batches])
         sizes = np.array([batch.shots for batch in batches])
         mean = float(sums.sum() / self.shots)
-        return mean, self._scale(float(((sums - sizes * mean) ** 2 / sizes).sum()), len(batches))
+        squares = float(((sums - sizes * mean) ** 2 / sizes).sum())
+        return mean, self._scale(squares, len(batches), found.jump)
 
     def _spread(self, column: int) -> float:
-        return self._scale(float(self._tally.squares[column]), self.shots)
+        ranges = self._setup.jumps
+        unseen = 1.0 if not column else ranges[(column - 1) % len(ranges)] if ranges else 0.0
+        return self._scale(float(self._tally.squares[column]), self.shots, unseen)
 
-    def _scale(self, squares: float, samples: int) -> float:
+    def _scale(self, squares: float, samples: int, unseen: float) -> float:
         if self._tally.repeats:
             return 0.0
-        return math.sqrt(squares / (samples - 1) / self.shots) if samples > 1 else math.nan
+        if samples < 2:
+            return math.nan
+        scatter = math.sqrt(squares / (samples - 1) / self.shots)
+        is_sampled = self._setup.jumps is not None and self._setup.engine != "density_matrix"
+        # Few trajectories under weak noise may all be alike. One more could differ by a jump.
+        return math.hypot(scatter, unseen / self.shots) if is_sampled else scatter
 
     def _ensemble(self) -> Ensemble:
         if not self._tally.bitstrings:

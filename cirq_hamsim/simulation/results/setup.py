@@ -29,6 +29,8 @@ class Setup:
             Empty if all are 0, and None if they were not stored.
         error_is_estimate: Whether the engine modelled the steps in which the error arises.
         tolerance: What an approximate engine had to meet.
+        jumps: How far one error can move each observable. None if no noise acts on the state, or
+            if they were not stored.
     """
 
     identity: Mapping[str, str]
@@ -46,6 +48,7 @@ class Setup:
     readout_errors: tuple[tuple[float, float], ...] | None = None
     error_is_estimate: bool = False
     tolerance: float | None = None
+    jumps: tuple[float, ...] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The stored form, in types that JSON has."""
@@ -63,6 +66,7 @@ class Setup:
         restored: dict[str, Any] = {
             "qubits": tuple(map(_load_qubit, stored["qubits"])),
             "exact_state": None if state is None else unpack(state, "<c16"),
+            "jumps": None if stored.get("jumps") is None else tuple(stored["jumps"]),
             "exact_values": None if values is None else tuple(values),
             "readout_errors": errors and tuple((float(up), float(down)) for up, down in errors),
         }

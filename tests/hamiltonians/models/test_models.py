@@ -110,3 +110,22 @@ def test_bad_parameters(make, message):
 def test_huge_lattice_is_refused():
     with pytest.raises(TooLargeError, match="sites"):
         hs.ising((10**6, 10**6))
+
+
+@pytest.mark.parametrize("periodic", [(True, False), (False, True), (False, False)])
+def test_each_side_of_a_grid_may_be_closed_alone(periodic):
+    graph = nx.grid_2d_graph(3, 4, periodic=periodic)
+    assert not (hs.ising((3, 4), periodic=periodic) - hs.ising(graph)).matrix().nnz
+
+
+@pytest.mark.parametrize("periodic", ["no", (True,), (True, "x")])
+def test_periodic_must_be_flags(periodic):
+    with pytest.raises(hs.HamsimError, match="periodic"):
+        hs.ising((3, 3), periodic=periodic)
+
+
+def test_an_observable_from_another_encoding_is_encoded_afresh():
+    own, other = hs.hubbard(3, mapping="auto"), hs.hubbard(3)
+    plan = hs.evolve(own, 0, 1e-3, "trotter")
+    result = hs.simulate(plan, own.state([1]), observables={"n": other.observable("1 [1^ 1]")})
+    assert result.expectation("n") == pytest.approx(1)

@@ -118,3 +118,22 @@ def test_double_factorisation_says_what_it_needs():
         hs.evolve(molecule(0), 1.0, 1e-3, hs.DoubleFactorised(factors=1))
     h = molecule(0)
     assert "double-factorised" in hs.compare(h, 1, 1e-2, initial_state=h.reference_state).plans
+
+
+@pytest.mark.parametrize("mapping", ["jordan_wigner", "auto"])
+def test_an_interaction_operator_is_factorised(mapping):
+    openfermion = pytest.importorskip("openfermion")
+    rng = np.random.default_rng(0)
+    one, *squares = (each + each.T for each in rng.normal(size=(3, 3, 3)) / 4)
+    chemists = sum(np.multiply.outer(each, each) for each in squares)
+    tensors = openfermion.chem.molecular_data.spinorb_from_spatial(
+        one, chemists.transpose(0, 2, 3, 1)
+    )
+    operator = openfermion.InteractionOperator(0.3, tensors[0], tensors[1] / 2)
+    h = hs.as_hamiltonian(operator, mapping=mapping)
+    plan = hs.evolve(h, 0.5, 1e-3, "double-factorised", initial_state=h.state([0, 1, 2]))
+    assert hs.simulate(hs.compile(plan, "line:6"), engine="fast").error <= 1e-3
+
+    operator.one_body_tensor[0, 0] += 0.1
+    with pytest.raises(hs.HamsimError, match="both spins share"):
+        hs.evolve(operator, 0.5, 1e-3, "double-factorised", initial_state="111000")

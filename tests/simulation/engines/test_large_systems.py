@@ -4,6 +4,7 @@ import concurrent.futures
 import json
 import multiprocessing
 import sys
+import warnings
 
 import cirq
 import numpy as np
@@ -377,3 +378,19 @@ def test_a_whole_chip_with_decay_and_no_coupling_in_the_way():
     result = hs.simulate(circuit, noise=noise, engine="pauli", observables=names, tolerance=1e-6)
     found = [result.expectation(name) for name in names]
     np.testing.assert_allclose(found, 0.1 + 0.9 * np.cos(angles), atol=1e-6)
+
+
+@pytest.mark.parametrize("layers", [4, 10, 16])
+def test_an_echo_is_never_reported_as_converged_to_zero(layers):
+    line = cirq.LineQubit.range(30)
+    rng = np.random.RandomState(layers)
+    there = cirq.Circuit(
+        cirq.MatrixGate(cirq.testing.random_unitary(4, random_state=rng)).on(*line[k : k + 2])
+        for layer in range(layers)
+        for k in range(layer % 2, 29, 2)
+    )
+    options = {"observables": ["Z14"], "tolerance": 0.02, "memory_limit": 5e6}
+    with warnings.catch_warnings(action="ignore"):
+        result = hs.simulate(there + cirq.inverse(there), engine="pauli", **options)
+    assert abs(result.expectation("Z14") - 1) <= result.truncation_error("Z14") + 1e-3
+    assert result.converged == (layers == 4)

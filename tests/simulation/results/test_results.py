@@ -213,3 +213,17 @@ def test_an_endless_run_is_refused_at_once():
         hs.simulate(trotter(steps=10**13))
     with pytest.raises(hs.HamsimError, match="Expected a plan"):
         hs.simulate(PAIR)
+
+
+def test_standard_errors_allow_for_errors_that_no_shot_had():
+    compiled = hs.compile(hs.evolve(hs.ising(3), 0.5, method=hs.Trotter(2, steps=2)), "line:3")
+    options = {"noise": hs.ParametricNoise(two_qubit_error=1e-3), "observables": ["Z0"]}
+    whole = hs.simulate(compiled, engine="density_matrix", **options)
+    assert whole.standard_error("Z0") == 0
+    for seed in range(10):
+        result = hs.simulate(compiled, engine="fast", seed=seed, **options)
+        result = hs.Result.from_json(result.to_json())
+        assert abs(result.fidelity - whole.fidelity) < 3 * result.fidelity_standard_error
+        for name in "Z0", "X1":
+            miss = abs(result.expectation(name) - whole.expectation(name))
+            assert miss < 3 * result.standard_error(name) < 0.15

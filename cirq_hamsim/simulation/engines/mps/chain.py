@@ -20,14 +20,20 @@ _ROUNDING = 1e-14  # For each split.
 # Eigenvectors of the Gram matrix come sooner than singular vectors, but blur weights below this.
 _BLURRED = 1e-14
 _SAMPLED_AT_ONCE = 4096
+_CUTTING = {"absorb": "lorthog", "cutoff_mode": "rsum2"}
 
 # From the qubits' density matrix to the matrix that acts on them and keeps the norm.
 Choice = Callable[[np.ndarray], np.ndarray]
 
 
 @functools.cache
-def _splitter() -> Callable[..., tuple[np.ndarray, None, np.ndarray]]:
-    return import_extra("quimb.tensor.decomp", extra="mps", purpose='engine="mps"').array_split
+def splitter() -> Callable[..., tuple[np.ndarray, None, np.ndarray]]:
+    """quimb's factoring, with its kernels compiled so that no time limit pays for that."""
+    split = import_extra("quimb.tensor.decomp", extra="mps", purpose='engine="mps"').array_split
+    for method in "svd", "svd:eig":
+        split(np.eye(2, dtype=complex), method=method, max_bond=2, cutoff=1e-10, **_CUTTING)
+    split(np.eye(2, dtype=complex), method="qr")
+    return split
 
 
 class Chain:
@@ -232,15 +238,14 @@ class Chain:
     def _cut(self, matrix: np.ndarray, way: int, place: int) -> tuple[np.ndarray, np.ndarray]:
         """An isometry and the normalised rest. The cut passes the qubit at `place` on its `way`."""
         matrix = np.ascontiguousarray(matrix)
-        isometry, _, _ = _splitter()(
+        isometry, _, _ = splitter()(
             matrix,
             method="svd:eig"
             if self._cutoff > _BLURRED and len(matrix) <= matrix.shape[1]
             else "svd",
-            absorb="lorthog",
             max_bond=self._max_bond,
             cutoff=self._cutoff,
-            cutoff_mode="rsum2",
+            **_CUTTING,
         )
         rest = isometry.conj().T @ matrix
         kept = np.vdot(rest, rest).real
@@ -262,7 +267,7 @@ class Chain:
         self._pass_weight = 0.0
 
     def _move_to(self, place: int) -> None:
-        tensors, split = self._tensors, _splitter()
+        tensors, split = self._tensors, splitter()
         while (here := self._centre) != place:
             left, _, right = tensors[here].shape
             matrix = (

@@ -43,6 +43,10 @@ _SCATTER = 2.5
 _CHANGE, _SPAN = 1.5, 8.0
 # and so many times what the change since any level extrapolates to.
 _EXTRAPOLATION = 3.0
+# If finer levels still drop this share of what coarse ones did, their changes tell nothing.
+_STALLED = 0.9
+# Levels that lose all but this share of the operator are given up, once one has taken a second.
+_NOTHING_LEFT = 1e-3
 # While a sum has fewer terms than this, each level costs the same, and some are skipped.
 _FEW_TERMS = 1000
 _DEPHASING = cirq.phase_damp(1)
@@ -181,6 +185,10 @@ class PauliLadder(Ladder):
             return math.inf
         largest, total = self._sizes
         signs = [_RESOLUTION * threshold * total / largest, _SCATTER * math.sqrt(scatter)]
+        coarse = [level for level in levels if level.fineness >= _SPAN * threshold * 0.99][-1]
+        if squares > _STALLED * coarse.detail.dropped:
+            # An echo would bring all that was dropped back.
+            signs.append(squares / largest)
         for level in levels:
             change = abs(level.values[0] - self._operator.identity - value)
             # The change came from dropping less. What is still dropped may bring as much in turn.
@@ -203,6 +211,15 @@ class PauliLadder(Ladder):
         if not levels[-1].detail.dropped or levels[-1].fineness < _LEAST_THRESHOLD * self._sizes[0]:
             return math.inf
         return levels[-1].cost * _growth([level.cost for level in levels])
+
+    def dead_end(self, levels: Sequence[Level]) -> str | None:
+        whole = float((self._operator.coefficients**2).sum())
+        if levels[-1].cost < 1 or levels[-1].detail.dropped < (1 - _NOTHING_LEFT) * whole:
+            return None
+        return (
+            "the observable spreads over too many strings to keep any. The value is right if the "
+            "circuit scrambles it, and wrong if the circuit undoes itself, as an echo does."
+        )
 
     def forecast(self, levels: Sequence[Level]) -> float:
         if not levels:
