@@ -194,3 +194,13 @@ def test_the_limits_on_size(monkeypatch, module, name, convert):
     assert convert(cirq.Circuit(cirq.H.on_each(a, b, c)))
     with pytest.raises(TooLargeError):
         convert(cirq.Circuit(cirq.H.on_each(a, b, c, d)))
+
+
+@pytest.mark.parametrize("longest", [19, 20])
+def test_long_products_of_pairs_go_to_the_router(longest, monkeypatch):
+    monkeypatch.setattr(on_device, "_LONG", longest)
+    monkeypatch.setattr(on_device, "_WIDE", 3)
+    pairs = itertools.cycle(itertools.combinations(QUBITS, 2))
+    gates = [(cirq.XX, cirq.YY, cirq.ZZ, cirq.XX)[k % 4] ** (0.1 + k / 50) for k in range(20)]
+    circuit = cirq.Circuit(gate(*next(pairs)) for gate in gates)
+    assert_same_unitary(circuit, hs.compile(circuit, "line:4"))
