@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import concurrent.futures
+import contextlib
 import math
 import threading
 import time
@@ -84,6 +85,10 @@ class Ladder(abc.ABC):
     def forecast(self, levels: Sequence[Level]) -> float:
         """A guess at the `cost` of all the levels that the tolerance still needs."""
 
+    def last_resort(self, level: Level, watch: Watch) -> Level:
+        """The best that can be made of a last level that misses the tolerance."""
+        return level
+
     def dead_end(self, levels: Sequence[Level]) -> str | None:
         """Why finer levels are not worth their time, if so."""
         return None
@@ -99,6 +104,16 @@ def refine(
 
     It goes on from `levels`. The first level runs to its end, whatever the limits.
     """
+    level, cause = _climb(ladder, limits, stopped, levels)
+    if cause:
+        with contextlib.suppress(OutOfTime, OutOfMemory):
+            level = ladder.last_resort(level, Watch(limits.seconds / 4, stopped))
+    return level, cause
+
+
+def _climb(
+    ladder: Ladder, limits: Limits, stopped: threading.Event | None, levels: Sequence[Level]
+) -> tuple[Level, str | None]:
     levels, start = list(levels), time.thread_time()
     pace = 1.0
     while not levels or levels[-1].error > limits.tolerance:

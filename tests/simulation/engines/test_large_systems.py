@@ -394,3 +394,14 @@ def test_an_echo_is_never_reported_as_converged_to_zero(layers):
         result = hs.simulate(there + cirq.inverse(there), engine="pauli", **options)
     assert abs(result.expectation("Z14") - 1) <= result.truncation_error("Z14") + 1e-3
     assert result.converged == (layers == 4)
+
+
+def test_short_strings_give_a_value_where_the_threshold_cannot():
+    # Z62 after 20 kicks by 3π/16 is 0.68, by Begušić, Gray and Chan (arXiv:2308.05077).
+    eagle = hs.as_device("heavy_hex:127")
+    bonds = [cirq.ZZ(*pair) ** -0.5 for pair in eagle.couplers]
+    circuit = cirq.Circuit([cirq.rx(3 * np.pi / 16).on_each(eagle.qubits), bonds] * 20)
+    options = {"observables": ["Z62"], "tolerance": 0.05, "memory_limit": 4e6}
+    with pytest.warns(UserWarning, match="Not converged"):
+        result = hs.simulate(circuit, engine="pauli", **options)
+    assert abs(result.expectation("Z62") - 0.68) < 0.05 < result.truncation_error("Z62")

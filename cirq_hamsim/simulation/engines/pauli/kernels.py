@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_hamsim._bits import lowest_bit, signed
+from cirq_hamsim._bits import count_bits, lowest_bit, signed
 from cirq_hamsim._jit import bare_kernel, float_kernel, inline_kernel, kernel
 
 # The entries of `Terms.counts`, and of `Terms.sums`.
@@ -93,9 +93,13 @@ def propagate(
     guesses: np.ndarray,
     order: np.ndarray,
     threshold: float,
+    heaviest: int,
     work: int,
 ) -> int:
-    """Goes on until it is DONE, has done so much work in all (PAUSED), or lacks room (FULL)."""
+    """Goes on until it is DONE, has done so much work in all (PAUSED), or lacks room (FULL).
+
+    Unless `heaviest` is 0, it also drops new strings with more letters than that.
+    """
     counts, slots = terms.counts, terms.slots
     families, widths = np.empty(16, dtype=np.int64), np.empty(16, dtype=np.int64)
     outputs, packed = np.empty((16, 16), dtype=np.int64), np.empty((16, 16))
@@ -114,7 +118,7 @@ def propagate(
                 terms.guesses[slot, letter] = guesses[index, side, letter]
         _find_families(matrices[index], guesses[index], families, widths, outputs, packed, guessed)
         plan = families, widths, outputs, packed, guessed, total
-        present = _transfer(terms, scratch, slots[first], slots[second], plan, threshold)
+        present = _transfer(terms, scratch, slots[first], slots[second], plan, threshold, heaviest)
         if present < 0:
             return FULL
         for qubit, letters in ((first, present >> 2), (second, present & 3)):
@@ -192,6 +196,7 @@ def _transfer(
     second: int,
     plan: tuple[np.ndarray, ...],
     threshold: float,
+    heaviest: int,
 ) -> int:
     """Returns the bits of all the pairs of letters that it leaves, or -1 if there is no room."""
     families, widths, outputs, packed, guessed, total = plan
@@ -271,6 +276,15 @@ def _transfer(
             entry = members[entry] >> 4
         groups[start + word_a] &= ~mask_a
         groups[start + word_b] &= ~mask_b
+        if heaviest:
+            spare = heaviest
+            for word in range(width):
+                spare -= count_bits((groups[start + word] | groups[start + word] >> 1) & _LOW_BITS)
+            for place in range(size):
+                output = outputs[family, place]
+                if (output > 3) + (output & 3 > 0) > spare:
+                    dropped += abs(total[place])
+                    total[place] = 0.0
         kept = 0
         guess = 0.0
         for place in range(size):

@@ -47,6 +47,9 @@ _EXTRAPOLATION = 3.0
 _STALLED = 0.9
 # Levels that lose all but this share of the operator are given up, once one has taken a second.
 _NOTHING_LEFT = 1e-3
+# Where the error stays above this share of a local observable, strings of few letters are asked,
+# and believed if these two limits on their letters agree to half of it.
+_FAR, _FEW_LETTERS = 0.1, (6, 8)
 # While a sum has fewer terms than this, each level costs the same, and some are skipped.
 _FEW_TERMS = 1000
 _DEPHASING = cirq.phase_damp(1)
@@ -212,6 +215,22 @@ class PauliLadder(Ladder):
             return math.inf
         return levels[-1].cost * _growth([level.cost for level in levels])
 
+    def last_resort(self, level: Level, watch: Watch) -> Level:
+        """The value from the strings of few letters alone, if the threshold is far from enough.
+
+        Long strings mostly cancel one another, and keeping only the larger ones can leave a bias.
+        """
+        total = self._sizes[1]
+        if level.error < _FAR * total or self._operator.paulis.weights().max(initial=0) > 2:
+            return level
+        found = (self._propagate(level.fineness, watch, most) for most in _FEW_LETTERS)
+        rough, value = (self._value(each, watch) + each.sums[kernels.GUESSED] for each in found)
+        if abs(value - rough) > _FAR / 2 * total:
+            return level
+        values = np.clip([value], -total, total) + self._operator.identity
+        error = level.error + float(abs(values - level.values)[0])
+        return level._replace(values=values, errors=np.array([error]), error=error)
+
     def dead_end(self, levels: Sequence[Level]) -> str | None:
         whole = float((self._operator.coefficients**2).sum())
         if levels[-1].cost < 1 or levels[-1].detail.dropped < (1 - _NOTHING_LEFT) * whole:
@@ -251,7 +270,7 @@ class PauliLadder(Ladder):
         room = max(room, 16 * len(self._operator.paulis) + 16)
         return np.empty((words, room), np.int64), np.empty(room), kernels.new_scratch(room, words)
 
-    def _propagate(self, threshold: float, watch: Watch) -> kernels.Terms:
+    def _propagate(self, threshold: float, watch: Watch, heaviest: int = 0) -> kernels.Terms:
         (words, weights, scratch), (qubits, letters) = self._room, self._measured
         transfers, size = self._propagator.transfers, len(letters)
         terms = kernels.Terms(
@@ -272,7 +291,9 @@ class PauliLadder(Ladder):
         while status == kernels.PAUSED:
             watch.check()
             work = terms.counts[kernels.WORK] + _WORK_A_CALL
-            status = kernels.propagate(terms, scratch, *transfers[:3], self._order, threshold, work)
+            status = kernels.propagate(
+                terms, scratch, *transfers[:3], self._order, threshold, heaviest, work
+            )
         if status == kernels.FULL:
             raise OutOfMemory
         return terms
