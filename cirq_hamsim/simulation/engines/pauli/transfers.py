@@ -55,6 +55,7 @@ def transfers_of(
         separate: Marks the qubits that start in a state of their own.
     """
     numbers, spare = {qubit: number for number, qubit in enumerate(qubits)}, len(qubits)
+    instructions = _in_sweeps(instructions, numbers)
     # So every qubit has a first transfer, even if it is idle.
     clusters = clusters_of([*(Instruction(cirq.I, (qubit,)) for qubit in qubits), *instructions])
     pairs, matrices = np.full((len(clusters), 2), spare), np.empty((len(clusters), 16, 16))
@@ -78,6 +79,28 @@ def transfers_of(
         letters[..., 1:] = 0
     matrices[np.abs(matrices) < _ROUNDING] = 0
     return Transfers(pairs, matrices, guesses, final)
+
+
+def _in_sweeps(
+    instructions: Sequence[Instruction], numbers: dict[cirq.Qid, int]
+) -> list[Instruction]:
+    """Lists each layer of diagonal gates qubit by qubit, so that a front can follow it closely.
+
+    Side by side, as a device runs them, each would have to wait for the others on its qubits.
+    """
+    is_diagonal: dict[int, bool] = {}
+    barriers, latest, keys = [0] * len(numbers), [0] * len(numbers), []
+    for gate, qubits, _, _ in instructions:
+        if id(gate) not in is_diagonal:
+            operators = kraus_of(gate)
+            is_diagonal[id(gate)] = not (operators * (1 - np.eye(operators.shape[1]))).any()
+        wires = sorted(numbers[qubit] for qubit in qubits)
+        layer = 1 + max((barriers if is_diagonal[id(gate)] else latest)[wire] for wire in wires)
+        for wire in wires:
+            latest[wire] = max(latest[wire], layer)
+            barriers[wire] = barriers[wire] if is_diagonal[id(gate)] else layer
+        keys.append((layer, wires))
+    return [instructions[index] for index in sorted(range(len(keys)), key=keys.__getitem__)]
 
 
 def _transfer_matrix(gate: cirq.Gate) -> np.ndarray:
