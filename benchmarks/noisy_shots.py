@@ -28,7 +28,7 @@ import cirq_hamsim as hs
 from cirq_hamsim.compiler.compiled import DeviceWarning
 from cirq_hamsim.simulation.instructions import kraus_of, layers_of
 from cirq_hamsim.simulation.noise.models import CalibratedNoise
-from cirq_hamsim.simulation.runnable import as_source
+from cirq_hamsim.simulation.runnable import as_runnable
 
 DEVICE, ATTEMPTS = "willow105", 3
 
@@ -42,15 +42,15 @@ def make_plan(qubits):
 
 def for_aer(compiled):
     """The noisy circuit in Qiskit, and a noise model with its readout errors."""
-    source = as_source(compiled)
-    steps = CalibratedNoise(source, 1.0).apply(layers_of(compiled.circuit))
+    runnable = as_runnable(compiled)
+    steps = CalibratedNoise(runnable, 1.0).apply(layers_of(compiled.circuit))
     keys = [step.gate.key for step in steps if cirq.is_measurement(step.gate)]
-    circuit = qiskit.QuantumCircuit(len(source.qubits), len(keys))
+    circuit = qiskit.QuantumCircuit(len(runnable.qubits), len(keys))
     bits = dict(zip(keys, circuit.clbits, strict=True))
     readout = {}
 
     def append(step):
-        gate, targets = step.gate, [source.qubits.index(qubit) for qubit in step.qubits]
+        gate, targets = step.gate, [runnable.qubits.index(qubit) for qubit in step.qubits]
         if isinstance(gate, cirq.MeasurementGate):
             circuit.measure(targets[0], bits[gate.key])
             readout[targets[0]] = gate.confusion_map[0,]

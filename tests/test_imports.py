@@ -8,6 +8,7 @@ import networkx as nx
 import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "cirq_hamsim"
+BENCHMARKS = PACKAGE.parent / "benchmarks"
 FOLDERS = sorted({path.parent.relative_to(PACKAGE).parts for path in PACKAGE.rglob("*.py")})
 MAY_IMPORT = {
     "hamiltonians": set(),
@@ -71,3 +72,11 @@ def test_a_circle_through_a_function_and_a_subfolder_is_found():
     }
     imports = [(name, imported) for name, text in files.items() for imported in imports_of(text)]
     assert circles(("a",), imports) == [["inner", "one"]]
+
+
+@pytest.mark.parametrize("path", sorted(BENCHMARKS.glob("*.py")), ids=lambda path: path.name)
+def test_the_benchmarks_import_what_exists(path):
+    # They are too slow to run here, and some need peers that the tests do not install.
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("cirq_hamsim"):
+            exec(ast.unparse(node), {})
