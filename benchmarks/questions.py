@@ -120,7 +120,19 @@ def run_scaling(arguments):
             print_row([name, size, round(gates / (size - 1)), plan.guarantee, f"{seconds:.1f}"])
 
 
+def run_chip(arguments):
+    """The README's example, which is too wide to verify."""
+    print_header("guarantee", "CZ", "error", "seconds")
+    h, wall = hs.ising(hs.as_device("willow105").graph), "0" * 52 + "1" * 53
+    for guarantee in "proven", "estimated":
+        problem = h, 0.5, 0.02, "willow105", wall, each("Z", 105)
+        compiled, seconds = timed(*problem, guarantee=guarantee)
+        figures = f"{compiled.two_qubit_gates:,}", compiled.plan.error_text(), f"{seconds:.0f}"
+        print_row([guarantee, *figures])
+
+
 PARTS = {
+    "chip": run_chip,
     "spins": run_spins,
     "molecules": run_molecules,
     "scaling": run_scaling,
