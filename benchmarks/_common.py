@@ -2,10 +2,14 @@
 
 import argparse
 import sys
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "hamlib"
+
+# Most benchmarks fix long steps and let the compiler reorder them, on purpose.
+warnings.filterwarnings("ignore", "The terms were compiled in another order")
 
 
 def add_data_options(parser: argparse.ArgumentParser) -> None:

@@ -4,8 +4,6 @@ Every circuit that is counted is checked against its plan's rotations by pauli_c
 two tables compare whole evolutions, with true errors from _answers.py.
 """
 
-import warnings
-
 import numpy as np
 import pauli_checks
 from _answers import ising_chain_error, vector_error
@@ -77,7 +75,6 @@ def free_fermions():
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "The terms were compiled in another order")
     for table in fixed_steps, equal_error, free_fermions:
         table()
         print()

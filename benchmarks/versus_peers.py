@@ -102,8 +102,7 @@ def our_step(hamiltonian, gate, effort):
     device, duration = hs.as_device(DEVICE), step_time(hamiltonian)
     start = time.process_time()
     plan = hs.evolve(hamiltonian, duration, method=hs.Trotter(order=1, steps=1, verify=False))
-    with warnings.catch_warnings(action="ignore", category=DeviceWarning):  # of the new order
-        compiled = hs.compile(plan, device, gate, effort=effort)
+    compiled = hs.compile(plan, device, gate, effort=effort)
     assert compiled.circuit
     seconds = time.process_time() - start
     # The check needs the order that was chosen, and the same search finds it again.
