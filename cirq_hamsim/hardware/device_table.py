@@ -144,7 +144,8 @@ def _is_wordy(header: list[Column]) -> bool:
 def _is_title(cells: list[str]) -> bool:
     words = [word for cell in cells for word in re.findall(r"q?\([^()]*+\)|\S+", cell)]
     numbered = sum(_numbered_qubit(word) is not None for word in words)
-    return len(words) - numbered >= (2 if _numbered_qubit(words[0]) is not None else 1 + numbered)
+    opens_with_qubit = bool(words) and _numbered_qubit(words[0]) is not None
+    return len(words) - numbered >= (2 if opens_with_qubit else 1 + numbered)
 
 
 def _numbered_qubit(cell: str) -> int | list[int] | None:

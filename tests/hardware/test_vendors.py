@@ -307,3 +307,10 @@ def test_public_files_have_their_figures(name):
     assert error == pytest.approx(expected["median_two_qubit_error"])
     t1 = statistics.median(figures.t1_ns for figures in device.calibration.qubits.values())
     assert t1 == pytest.approx(expected["median_t1_ns"])
+
+
+@pytest.mark.parametrize("content", [b"\x0b;", b"\x0c,\n", b"\x1f;\x0b"])
+def test_a_table_of_blank_characters_is_refused(tmp_path, content):
+    (tmp_path / "device.txt").write_bytes(content)
+    with pytest.raises(hs.HamsimError):
+        hs.as_device(tmp_path / "device.txt")
