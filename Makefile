@@ -18,7 +18,7 @@ lint: .venv/ready
 # `make tutorials STORE=--overwrite` also stores the outputs in the notebooks.
 tutorials: .venv/ready
 	TQDM_DISABLE=1 PATH="$(CURDIR)/.venv/bin:$$PATH" .venv/bin/pytest --nbmake \
-		--nbmake-timeout=300 $(STORE) --durations=9 -q tutorials
+		--nbmake-timeout=120 $(STORE) --durations=9 -q tutorials
 
 wheel: .venv/ready
 	PYTHON="$(CURDIR)/.venv/bin/python" .ci/check-install

@@ -10,8 +10,8 @@ import numpy as np
 
 from cirq_hamsim._values import Value, frozen_array
 
-# A string's X and Z bits, with qubit q at bit q.
 Masks = tuple[int, int]
+"""A Pauli string as (x, z): bit q of x is set for X or Y on qubit q, and of z for Z or Y."""
 
 _LETTERS = np.frombuffer(b"IXZY", dtype=np.uint8)  # indexed by x + 2z
 

@@ -306,7 +306,7 @@ class SparseOracle(Hamiltonian):
 
     def _kind(self) -> str:
         driven = " time-dependent" if self.is_time_dependent else ""
-        return f"a {self.sparsity}-sparse{driven} oracle, with entries up to {self.max_entry:g},"
+        return f"a {self.sparsity}-sparse{driven} oracle with entries up to {self.max_entry:g}"
 
     def matrix(self, t: float = 0.0) -> scipy.sparse.csr_matrix:
         rows, values = self.columns(t)

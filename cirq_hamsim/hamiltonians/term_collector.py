@@ -23,8 +23,6 @@ _X_BITS = str.maketrans("IXYZixyz", "01100110")
 _Z_BITS = str.maketrans("IXYZixyz", "00110011")
 _I_POWERS = (1, 1j, -1, -1j)
 
-"""A Pauli string as (x, z): bit q of x is set for X or Y on qubit q, and of z for Z or Y."""
-
 
 def multiply(left: Masks, right: Masks) -> tuple[Masks, complex]:
     """The product of two strings, as a string and a phase."""

@@ -43,10 +43,11 @@ def scope_of(runnable: Runnable, initial_state: Any, observables: Any) -> Scope:
         except HamsimError:
             is_own_state = False
     named = question.observables if observables is None else {}
-    if observables is not None and (fermions := plan.hamiltonian._fermions):
+    fermions = plan.hamiltonian._fermions
+    if observables is not None and (fermions or question.observables):
         named = as_observables(observables, runnable.system, fermions)
-    if observables is not None and question.observables:
-        _warn_of_others(named or as_observables(observables, runnable.system), plan)
+        if question.observables:
+            _warn_of_others(named, plan)
     observables = {name: each.operator for name, each in named.items()} or observables
     if not is_own_state:
         note = f"No bound holds for this initial state. The plan is only for {plan.scope}."

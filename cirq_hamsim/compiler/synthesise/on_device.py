@@ -21,6 +21,7 @@ from cirq_hamsim.compiler.synthesise.network import (
     Routed,
     renamed,
 )
+from cirq_hamsim.compiler.synthesise.patch import WORD_SITES
 from cirq_hamsim.compiler.synthesise.problem import Problem
 from cirq_hamsim.compiler.synthesise.query_gates import (
     corrected_queries,
@@ -37,7 +38,7 @@ from cirq_hamsim.program import FreeOrder
 _KNOWN: weakref.WeakKeyDictionary[Target, dict[object, Network | None]] = (
     weakref.WeakKeyDictionary()
 )
-_LONG, _WIDE = 2000, 62  # terms and qubits
+_LONG, _WIDE = 2000, WORD_SITES  # terms and qubits
 _MOST_KNOWN = 1024
 
 

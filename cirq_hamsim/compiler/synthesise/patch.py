@@ -17,7 +17,7 @@ from cirq_hamsim.compiler.coupling import Coupling
 from cirq_hamsim.compiler.route.permuting import swaps_home
 from cirq_hamsim.compiler.route.router import sites_of
 
-_WORD_SITES = 62  # In a search, a string's support is one signed word.
+WORD_SITES = 62  # In a search, a string's support is one signed word.
 _MAX_TABULATED = 18
 _CACHE_BITS = 15
 
@@ -49,7 +49,7 @@ class Patch:
     @property
     def fits_word(self) -> bool:
         """Whether one search can see all of it."""
-        return self.size <= _WORD_SITES
+        return self.size <= WORD_SITES
 
     @property
     def is_connected(self) -> bool:
@@ -81,11 +81,11 @@ class Patch:
         if start < 0:
             start = wanted[self.distances[np.ix_(wanted, wanted)].sum(axis=1).argmax()]
         tree, gaps = [start], self.distances[start]
-        while len(tree) < _WORD_SITES and len(wanted := wanted[gaps[wanted] > 0]):
+        while len(tree) < WORD_SITES and len(wanted := wanted[gaps[wanted] > 0]):
             goal = wanted[gaps[wanted].argmin()]
             tree.append(int(np.where(gaps == 1, self.distances[goal], self.size).argmin()))
             gaps = np.minimum(gaps, self.distances[tree[-1]])
-        return np.sort(np.argsort(gaps, kind="stable")[:_WORD_SITES])
+        return np.sort(np.argsort(gaps, kind="stable")[:WORD_SITES])
 
     def part(self, sites: np.ndarray) -> Patch:
         """The patch whose site s is `sites[s]`."""

@@ -75,7 +75,7 @@ class ScheduledSum(Hamiltonian):
         return counted(len(self.terms), "scheduled part")
 
     def rows(self) -> list[tuple[str, str]]:
-        shown = [(str(f), part._kind().rstrip(",")) for f, part in self.terms[: SHOWN_TERMS + 1]]
+        shown = [(str(f), part._kind()) for f, part in self.terms[: SHOWN_TERMS + 1]]
         return [*super().rows(), *first_few(shown)]
 
     def matrix(self, t: float = 0.0) -> scipy.sparse.csr_matrix:

@@ -128,7 +128,7 @@ def check_queries(run, target, routed, rng):
 @pytest.mark.parametrize("seed", range(65))
 def test_queries_their_undos_and_their_corrections_are_exact(seed, monkeypatch):
     if seed >= 45:
-        monkeypatch.setattr(patch, "_WORD_SITES", 2 + seed % 3)
+        monkeypatch.setattr(patch, "WORD_SITES", 2 + seed % 3)
     rng = np.random.default_rng(seed)
     size = rng.integers(2, 8)
     target, qubits = random_target(rng, size), rng.integers(1, size)

@@ -94,7 +94,7 @@ def test_a_running_frame_is_exact(seed):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_a_frame_that_is_searched_a_few_sites_at_a_time_is_exact(seed, monkeypatch):
-    monkeypatch.setattr(patch, "_WORD_SITES", 2 + seed % 5)
+    monkeypatch.setattr(patch, "WORD_SITES", 2 + seed % 5)
     rng = np.random.default_rng(seed)
     problem = random_job(rng, 2 + seed % 7, freedom=[FREE, COMMUTING][seed % 2])
     found = strategies.in_frame(problem, problem.place(0), Valuation(), 1e5, False)
